@@ -1,0 +1,30 @@
+MILLRACE := node dist/cli/main.js
+INSTALLED := node_modules/.package-lock.json
+
+.PHONY: run build lint format test
+
+## run: one gateway on the memory layer, with its workers in the same process
+run: build
+	@exec $(MILLRACE) serve services/gateway/dist/app.js \
+		--worker-app services/worker/dist/app.js --channels thumbnails-generate
+
+## build: compile and type-check the package and the services
+build: $(INSTALLED)
+	@node infra/build.mjs
+
+## lint: Biome on all code, and the import-direction rule
+lint: $(INSTALLED)
+	npx biome ci --error-on-warnings .
+	node infra/lint-imports.mjs
+
+format: $(INSTALLED)
+	npx biome check --write .
+
+## test: lint, types and tests
+test: lint build
+	@infra/install-system.sh redis-server nginx chromium
+	npx vitest run
+
+$(INSTALLED): package-lock.json
+	npm ci --ignore-scripts
+	@touch $@
