@@ -1,0 +1,124 @@
+import type { Logger } from "../protocol/telemetry.js";
+
+/**
+ * A backend moves bytes; the core owns names, encoding and local membership. Every call settles
+ * within the context's `timeoutMs` of the backend falling silent, rejects with `LayerUnavailable`
+ * when it cannot be made, and is never repeated or kept for later. Calls take effect in the order
+ * in which they were made. Expiry follows the backend's clock.
+ */
+export interface Backend {
+  readonly bus: Bus;
+  readonly queues: Queues;
+  readonly leases: Leases;
+  readonly store: ByteStore;
+  /** Deletes all that is stored under the prefix, and nothing else. */
+  flush(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface BackendContext {
+  readonly prefix: string;
+  readonly timeoutMs: number;
+  readonly log: Logger;
+  /** Hands over a subscribed topic's message. Never call it from inside a backend method. */
+  message(topic: string, bytes: Uint8Array): void;
+  /** A link is down. */
+  interrupted(): void;
+  /** A link is back. The topics in `missed` are subscribed again, and may have lost messages. */
+  restored(missed: readonly string[]): void;
+}
+
+/** Resolves once the backend can be used. */
+export type BackendFactory = (context: BackendContext) => Promise<Backend>;
+
+export const groupTopic = (group: string): string => `g:${group}`;
+export const nodeTopic = (node: string): string => `n:${node}`;
+export const queueTopic = (channel: string): string => `q:${channel}`;
+
+/** Topics. Each subscriber hears a message at most once, its publisher included, in order. */
+export interface Bus {
+  /** Once it resolves, whatever is published is heard or reported as missed, until `unsubscribe`. */
+  subscribe(topic: string): Promise<void>;
+  unsubscribe(topic: string): void;
+  /** Resolves to whether anyone was subscribed. */
+  publish(topic: string, bytes: Uint8Array): Promise<boolean>;
+  /** Publishes on the group's topic, and resolves to the fixed channels enrolled in the group. */
+  broadcast(group: string, bytes: Uint8Array): Promise<readonly string[]>;
+  enrol(group: string, channel: string, ttlMs: number): Promise<void>;
+  withdraw(group: string, channel: string): Promise<void>;
+}
+
+export interface PushOptions {
+  readonly capacity: number;
+  readonly ttlMs: number;
+}
+
+export interface Pushed {
+  readonly accepted: boolean;
+  /** Expired messages that this call removed. */
+  readonly expired: number;
+}
+
+export interface Taken {
+  readonly messages: readonly Uint8Array[];
+  readonly expired: number;
+  readonly more: boolean;
+}
+
+/** Fixed channels: first in, first out, and each message to one taker. */
+export interface Queues {
+  /** Appends unless full. A push to an empty queue also publishes on its `queueTopic`. */
+  push(channel: string, bytes: Uint8Array, options: PushOptions): Promise<Pushed>;
+  /** Removes up to `count` messages without waiting for any. */
+  take(channel: string, count: number): Promise<Taken>;
+  measure(channel: string): Promise<{ readonly depth: number; readonly oldestMs: number }>;
+}
+
+/** A node's share of one key: `held` slots stand whatever the limit; `wanted` more are asked for. */
+export interface Share {
+  readonly key: string;
+  readonly held: number;
+  readonly wanted: number;
+  readonly limit: number;
+}
+
+export interface Settlement {
+  readonly node: string;
+  readonly ttlMs: number;
+  /** Rises with each call. One that arrives after a later one must change nothing. */
+  readonly sequence: number;
+  /** The latest sequence that the node saw answered, or 0. */
+  readonly confirmed: number;
+  /** Replaces what `nodes` tells of this node. */
+  readonly description: string | undefined;
+  readonly shares: readonly Share[];
+}
+
+export interface Settled {
+  /**
+   * The backend had not got as far as `confirmed`: it lost data, or reaped the node. It has then
+   * cleared the node's shares, recorded `sequence` and applied none of these.
+   */
+  readonly forgotten: boolean;
+  /** How many of each share's `wanted` fit under its limit. */
+  readonly granted: readonly number[];
+  /** Nodes whose leases have run out. */
+  readonly lapsed: readonly string[];
+}
+
+/** Slots under cluster-wide limits. Shares are absolute, so a lost reply is mended by repeating. */
+export interface Leases {
+  /** Atomically renews the node's lease and sets its share of each key to `held` plus the grant. */
+  settle(settlement: Settlement): Promise<Settled>;
+  /** Frees a node's shares, provided that its lease has run out or it is `leaving`. */
+  reap(node: string, leaving: boolean): Promise<void>;
+  /** The descriptions of the nodes whose leases hold. */
+  nodes(): Promise<readonly string[]>;
+}
+
+export interface ByteStore {
+  get(key: string): Promise<Uint8Array | undefined>;
+  /** Resolves to whether it was set, which with `ifAbsent` is decided atomically. */
+  set(key: string, bytes: Uint8Array, ttlMs: number, ifAbsent: boolean): Promise<boolean>;
+  delete(key: string): Promise<void>;
+}

@@ -1,0 +1,205 @@
+import { hostname } from "node:os";
+import { ChannelFull, InvalidName, InvalidSetting } from "../protocol/errors.js";
+import type {
+  GroupSendOptions,
+  Layer,
+  LayerStats,
+  LocalStats,
+  NodeStats,
+  Received,
+  Store,
+} from "../protocol/layer.js";
+import type { UntypedEvent } from "../protocol/layer-events.js";
+import type { Recorder } from "../telemetry/recorder.js";
+import { FixedChannels } from "./fixed-channels.js";
+import { Groups } from "./groups.js";
+import { Ledger } from "./ledger.js";
+import { groupName, ownerOf } from "./names.js";
+import type { Parts } from "./parts.js";
+import { Probe } from "./probe.js";
+import { ProcessChannels } from "./process-channels.js";
+import type { LayerValues } from "./settings.js";
+import { Source } from "./source.js";
+import { createStore } from "./store.js";
+import { Switchboard } from "./switchboard.js";
+
+const SWEEP_MS = 1000;
+
+/** The layer over any backend. Servers and workers use more of it than `Layer` shows to apps. */
+export class ChannelLayer implements Layer<UntypedEvent> {
+  readonly node: string;
+  readonly settings: LayerValues;
+  readonly telemetry: Recorder;
+  readonly store: Store;
+  readonly groups: Groups;
+  readonly ledger: Ledger;
+  readonly probe: Probe;
+  readonly fixedChannels: FixedChannels;
+  readonly processChannels = new ProcessChannels(this);
+  readonly #parts: Parts;
+  readonly #switchboard: Switchboard;
+  readonly #sweeper: NodeJS.Timeout;
+  #closing: Promise<void> | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.node = parts.node;
+    this.settings = parts.settings;
+    this.telemetry = parts.telemetry;
+    this.store = createStore(parts);
+    this.groups = new Groups(parts);
+    this.fixedChannels = new FixedChannels(parts);
+    this.ledger = new Ledger(parts, () => JSON.stringify(this.#describe()));
+    this.#switchboard = new Switchboard(parts, this.processChannels);
+    this.probe = new Probe(() => this.#switchboard.ask(this.node, { op: "ping" }));
+    this.#sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
+  }
+
+  async open(): Promise<void> {
+    await this.#switchboard.open();
+    await Promise.all([this.ledger.renew(), this.probe.check()]);
+  }
+
+  get ready(): boolean {
+    return this.probe.passing && !this.closed;
+  }
+
+  get closed(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  get untyped(): this {
+    return this;
+  }
+
+  get local(): LocalStats {
+    return {
+      channels: this.processChannels.size,
+      groups: this.groups.size,
+      memberships: this.groups.memberships,
+      slots: this.ledger.slots,
+      queued: this.processChannels.queued,
+    };
+  }
+
+  async send(channel: string, event: UntypedEvent): Promise<void> {
+    const owner = ownerOf(channel);
+    if (owner !== undefined) return this.#switchboard.send(owner, { event, channel });
+    if (await this.fixedChannels.push(channel, this.#parts.codec.encodeMessage({ event }))) return;
+    throw new ChannelFull(
+      `Channel ${channel} is at its capacity of ${this.fixedChannels.capacityOf(channel)}; try later, or add workers`,
+    );
+  }
+
+  async receive(
+    channels: string | readonly string[],
+    options: { readonly signal?: AbortSignal | undefined } = {},
+  ): Promise<Received> {
+    const sources = [channels]
+      .flat()
+      .map((channel) =>
+        ownerOf(channel) === undefined
+          ? this.fixedChannels.source(channel)
+          : this.processChannels.mailbox(channel),
+      );
+    if (this.closed) for (const source of sources) source.wake();
+    const [received] = sources.length > 0 ? await Source.takeFrom(sources, 1, options.signal) : [];
+    if (!received) throw new InvalidName("receive() needs at least one channel");
+    return received;
+  }
+
+  newChannel(prefix = "specific"): string {
+    return this.processChannels.nameForMailbox(prefix);
+  }
+
+  async groupAdd(name: string, channel: string): Promise<void> {
+    const group = groupName(name);
+    const owner = ownerOf(channel);
+    if (owner !== undefined) return this.#switchboard.ask(owner, { op: "add", group, channel });
+    const ttlMs = Math.ceil(this.settings.groupExpirySeconds * 1000);
+    return this.#parts.backend.bus.enrol(group, channel, ttlMs);
+  }
+
+  async groupDiscard(name: string, channel: string): Promise<void> {
+    const group = groupName(name);
+    const owner = ownerOf(channel);
+    if (owner !== undefined) return this.#switchboard.ask(owner, { op: "discard", group, channel });
+    return this.#parts.backend.bus.withdraw(group, channel);
+  }
+
+  async groupSend(name: string, event: UntypedEvent, options?: GroupSendOptions): Promise<void> {
+    const group = groupName(name);
+    const except = options?.except;
+    if (except !== undefined) ownerOf(except);
+    const bytes = this.#parts.codec.encodeMessage({ event, group, except });
+    const fixed = await this.#parts.backend.bus.broadcast(group, bytes);
+    if (fixed.length === 0) return;
+    await Promise.all(
+      fixed.map(async (channel) => {
+        if (channel === except || (await this.fixedChannels.push(channel, bytes))) return;
+        this.telemetry.dropped("channel_full", 1, { channel, group });
+      }),
+    );
+  }
+
+  async flush(): Promise<void> {
+    await this.#parts.backend.flush();
+    // The ping comes back behind whatever was already on its way to a mailbox.
+    await this.#switchboard.ask(this.node, { op: "ping" });
+    this.processChannels.clearMailboxes();
+    await this.ledger.renew();
+  }
+
+  async stats(channels?: readonly string[]): Promise<LayerStats> {
+    const descriptions = await this.#parts.backend.leases.nodes();
+    const nodes = descriptions
+      .map((text): NodeStats => JSON.parse(text))
+      .map((node) => (node.id === this.node ? this.#describe() : node));
+    const names = new Set(channels ?? nodes.flatMap((node) => node.channels));
+    const measured = Array.from(names, async (channel) => {
+      ownerOf(channel);
+      return [channel, await this.fixedChannels.measure(channel)] as const;
+    });
+    return {
+      channels: Object.fromEntries(await Promise.all(measured)),
+      nodes,
+      local: this.local,
+      dropped: { ...this.telemetry.drops },
+    };
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#shutDown();
+    return this.#closing;
+  }
+
+  async #shutDown(): Promise<void> {
+    clearInterval(this.#sweeper);
+    await this.ledger.close();
+    await this.#parts.backend.close();
+    // Whoever is waiting in `receive` wakes to find the layer closed.
+    this.processChannels.clearMailboxes();
+    this.fixedChannels.sweep();
+  }
+
+  #sweep(): void {
+    this.processChannels.sweep();
+    this.fixedChannels.sweep();
+    void this.probe.check();
+  }
+
+  #describe(): NodeStats {
+    return {
+      id: this.node,
+      host: hostname(),
+      pid: process.pid,
+      sockets: this.telemetry.sockets,
+      channels: this.fixedChannels.read,
+    };
+  }
+}
+
+export function coreOf(layer: Layer): ChannelLayer {
+  if (layer instanceof ChannelLayer) return layer;
+  throw new InvalidSetting("A layer must come from createLayer()");
+}

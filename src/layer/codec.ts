@@ -1,0 +1,75 @@
+import { Packr } from "msgpackr";
+import { MessageTooLarge } from "../protocol/errors.js";
+import type { UntypedEvent } from "../protocol/layer-events.js";
+import { Cipher } from "./cipher.js";
+import { checkEvent, isEvent, isRecord } from "./values.js";
+
+/** Room beside a payload of exactly the limit for its type, its other fields and its address. */
+const ENVELOPE_BYTES = 4096;
+
+/** Starts an encrypted value. MessagePack never uses this byte. */
+const SEALED = Buffer.of(0xc1);
+
+const packOptions = {
+  useRecords: false,
+  variableMapSize: true,
+  copyBuffers: true,
+  // As in JSON: a field that is undefined is left out, and an item that is undefined is null.
+  skipValues: [undefined],
+  encodeUndefinedAsNil: true,
+};
+const packr = new Packr(packOptions);
+
+/** An event with its address, as it is stored and published. */
+export interface Message {
+  readonly event: UntypedEvent;
+  /** The process channel that it is for. */
+  readonly channel?: string | undefined;
+  readonly group?: string | undefined;
+  readonly except?: string | undefined;
+}
+
+export function isMessage(value: unknown): value is Message {
+  return isRecord(value) && isEvent(value.event);
+}
+
+/** MessagePack, encrypted when the layer has keys. */
+export class Codec {
+  readonly #cipher: Cipher | undefined;
+
+  constructor(
+    readonly maxBytes: number,
+    [first, ...others]: readonly string[],
+  ) {
+    this.#cipher = first === undefined ? undefined : new Cipher(first, others);
+  }
+
+  encodeMessage(message: Message): Uint8Array {
+    checkEvent(message.event);
+    return this.encode(message);
+  }
+
+  decodeMessage(bytes: Uint8Array): Message {
+    const value = this.decode(bytes);
+    if (!isMessage(value)) throw new Error("it holds no event");
+    return value;
+  }
+
+  encode(value: unknown): Uint8Array {
+    const bytes = packr.pack(value);
+    if (bytes.length > this.maxBytes + ENVELOPE_BYTES) {
+      throw new MessageTooLarge(
+        `A message of ${bytes.length} bytes is over the limit of ${this.maxBytes}; send less, or raise maxMessageBytes`,
+      );
+    }
+    return this.#cipher ? Buffer.concat([SEALED, ...this.#cipher.seal(bytes)]) : bytes;
+  }
+
+  decode(bytes: Uint8Array): unknown {
+    const sealed = bytes[0] === SEALED[0];
+    if (sealed && this.#cipher) return packr.unpack(this.#cipher.open(bytes.subarray(1)));
+    if (sealed) throw new Error("it is encrypted, and this process has no keys");
+    if (this.#cipher) throw new Error("it is not encrypted, and this process has keys");
+    return packr.unpack(bytes);
+  }
+}

@@ -1,0 +1,186 @@
+import type { Branch, Framing, JoinOptions, Relay } from "../protocol/connection.js";
+import { Disconnected, ProtocolError } from "../protocol/errors.js";
+import type { Event, LayerGap } from "../protocol/events.js";
+import { Backlog } from "./backlog.js";
+import { type ChannelLayer, coreOf } from "./channel-layer.js";
+import type { Delivery } from "./delivery.js";
+import type { Client, Frame } from "./frame.js";
+import { Holdings } from "./holdings.js";
+import { groupName } from "./names.js";
+import type { ProcessChannel } from "./process-channels.js";
+
+/**
+ * A connection's process channel. It merges the client's events with the layer's for the app to
+ * receive, and passes relayed frames straight to the client unless they would overtake one.
+ */
+export class Inbox implements Branch, ProcessChannel {
+  name: string | undefined;
+  readonly #layer: ChannelLayer;
+  readonly #client: Client;
+  #holdings: Holdings | undefined;
+  #backlog: Backlog | undefined;
+  #reader: ((event: Event) => void) | undefined;
+  #relay: Relay | undefined;
+  #framing: Framing | undefined;
+  #abort: AbortController | undefined;
+  #last: Event | undefined;
+
+  constructor(layer: ChannelLayer, client: Client) {
+    this.#layer = layer;
+    this.#client = client;
+  }
+
+  get channel(): string {
+    if (this.name === undefined) {
+      this.name = this.#layer.processChannels.nameForConnection();
+      if (!this.#last) this.#layer.processChannels.register(this.name, this);
+    }
+    return this.name;
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (this.#last) this.#abort.abort(clientLeft());
+    return this.#abort.signal;
+  }
+
+  get ended(): boolean {
+    return this.#last !== undefined;
+  }
+
+  get queued(): number {
+    return this.#backlog?.length ?? 0;
+  }
+
+  async join(group: string, options?: JoinOptions): Promise<void> {
+    const layer = options?.layer ? coreOf(options.layer) : this.#layer;
+    await this.#held().join(layer, groupName(group), options?.limit ?? 0);
+  }
+
+  leave(group: string, options?: Pick<JoinOptions, "layer">): void {
+    this.#holdings?.leave(options?.layer ? coreOf(options.layer) : this.#layer, groupName(group));
+  }
+
+  async hold(key: string, limit: number): Promise<void> {
+    await this.#held().hold(this.#layer, key, limit);
+  }
+
+  relay(relay: Relay, framing: Framing | undefined): void {
+    this.#relay = relay;
+    this.#framing = framing;
+  }
+
+  close(code: number, reason: string, status?: number): void {
+    this.#client.close(code, reason, status);
+  }
+
+  branch(): Branch {
+    return new Inbox(this.#layer, this.#client);
+  }
+
+  receive(): Promise<Event> {
+    if (this.#reader) {
+      return Promise.reject(
+        new ProtocolError("receive() was called while another call was waiting"),
+      );
+    }
+    const backlog = this.#backlog;
+    if (backlog) {
+      const released = backlog.finish();
+      if (released) for (const frame of released) this.#client.write(frame);
+      const event = backlog.take();
+      if (event) return Promise.resolve(event);
+      this.#backlog = undefined;
+    }
+    if (this.#last) return Promise.resolve(this.#last);
+    return new Promise((resolve) => {
+      this.#reader = resolve;
+    });
+  }
+
+  push(event: Event, size: number): boolean {
+    return this.#last === undefined && this.#enqueue(event, size, false);
+  }
+
+  deliver(delivery: Delivery): void {
+    if (this.#relay) {
+      const { frame, handled, failed } = delivery.relayed(this.#relay, this.#framing);
+      if (frame) this.#forward(frame);
+      else if (failed) this.gap("error");
+      if (!handled || this.#last) return;
+    }
+    if (!this.#enqueue(delivery.message, delivery.size, true)) this.#overflow();
+  }
+
+  gap(reason: LayerGap["reason"]): void {
+    if (this.#last) return;
+    const backlog = this.#opened();
+    backlog.addGap(reason);
+    this.#wake(backlog);
+  }
+
+  /** What the client sent before it left is still handled, unless `discardInput` is called too. */
+  end(last: Event): void {
+    if (this.#last) return;
+    this.#last = last;
+    this.#holdings?.release();
+    if (this.name !== undefined) this.#layer.processChannels.unregister(this.name);
+    this.#layer.telemetry.dropped(
+      "closed",
+      this.#backlog?.discard((entry) => entry.fromLayer) ?? 0,
+    );
+    const reader = this.#reader;
+    this.#reader = undefined;
+    reader?.(last);
+    this.#abort?.abort(clientLeft());
+  }
+
+  /** Forgets the client's unhandled frames, for a client that is being turned away. */
+  discardInput(): void {
+    const count = this.#backlog?.discard((entry) => entry.event.type === "websocket.receive");
+    this.#layer.telemetry.dropped("closed", count ?? 0);
+  }
+
+  #held(): Holdings {
+    if (this.#last) throw clientLeft();
+    this.#holdings ??= new Holdings(this);
+    return this.#holdings;
+  }
+
+  #opened(): Backlog {
+    this.#backlog ??= new Backlog(this.#layer.settings.inboxBytes);
+    return this.#backlog;
+  }
+
+  #enqueue(event: Event, size: number, fromLayer: boolean): boolean {
+    const backlog = this.#opened();
+    if (!backlog.hasRoom(fromLayer)) return false;
+    backlog.add(event, size, fromLayer);
+    this.#wake(backlog);
+    return true;
+  }
+
+  #wake(backlog: Backlog): void {
+    const reader = this.#reader;
+    const event = reader && backlog.take();
+    if (!reader || !event) return;
+    this.#reader = undefined;
+    reader(event);
+  }
+
+  #forward(frame: Frame): void {
+    const backlog = this.#backlog;
+    if (!backlog?.blocksRelays) this.#client.write(frame);
+    else if (backlog.hasRoom(true)) backlog.holdBack(frame);
+    else this.#overflow();
+  }
+
+  #overflow(): void {
+    this.#layer.telemetry.dropped("inbox_full");
+    this.gap("overflow");
+  }
+}
+
+function clientLeft(): Disconnected {
+  return new Disconnected("The client has left");
+}

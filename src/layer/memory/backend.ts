@@ -1,0 +1,75 @@
+import { LayerUnavailable } from "../../protocol/errors.js";
+import { type Backend, type BackendContext, type BackendFactory, groupTopic } from "../backend.js";
+import { ExpiringMap } from "./expiring-map.js";
+import { Space } from "./space.js";
+
+const named = new Map<string, Space>();
+
+/** `memory://` is a layer of its own. The open layers at one `memory://name` share their state. */
+export function backendAt(url: string): BackendFactory {
+  return async (context) => {
+    if (url === "memory://") return attach(new Space(), context, () => {});
+    const name = `${context.prefix} ${url}`;
+    const space = named.get(name) ?? new Space();
+    named.set(name, space);
+    return attach(space, context, () => named.delete(name));
+  };
+}
+
+function attach(space: Space, context: BackendContext, onLastClose: () => void): Backend {
+  const topics = new Set<string>();
+  space.subscribers.set(context, topics);
+
+  /** Acts at once and answers in the next turn, so that a loop of sends cannot starve the sockets. */
+  async function call<T>(action: () => T): Promise<T> {
+    if (!space.subscribers.has(context)) throw new LayerUnavailable("The layer is closed");
+    const result = action();
+    await new Promise(setImmediate);
+    return result;
+  }
+
+  return {
+    bus: {
+      subscribe: (topic) => call(() => void topics.add(topic)),
+      unsubscribe: (topic) => void topics.delete(topic),
+      publish: (topic, bytes) => call(() => space.publish(topic, bytes)),
+      broadcast: (group, bytes) =>
+        call(() => {
+          space.publish(groupTopic(group), bytes);
+          return space.enrolled.get(group)?.keys() ?? [];
+        }),
+      enrol: (group, channel, ttlMs) =>
+        call(() => {
+          const channels = space.enrolled.get(group) ?? new ExpiringMap();
+          channels.set(channel, true, ttlMs);
+          space.enrolled.set(group, channels, ttlMs, true);
+        }),
+      withdraw: (group, channel) => call(() => space.enrolled.get(group)?.delete(channel)),
+    },
+    queues: {
+      push: (channel, bytes, options) => call(() => space.queues.push(channel, bytes, options)),
+      take: (channel, count) => call(() => space.queues.take(channel, count)),
+      measure: (channel) => call(() => space.queues.measure(channel)),
+    },
+    leases: {
+      settle: (settlement) => call(() => space.leases.settle(settlement)),
+      reap: (node, leaving) => call(() => space.leases.reap(node, leaving)),
+      nodes: () => call(() => space.leases.nodes()),
+    },
+    store: {
+      get: (key) => call(() => space.store.get(key)),
+      set: (key, bytes, ttlMs, ifAbsent) =>
+        call(() => {
+          if (ifAbsent && space.store.get(key)) return false;
+          space.store.set(key, bytes, ttlMs);
+          return true;
+        }),
+      delete: (key) => call(() => space.store.delete(key)),
+    },
+    flush: () => call(() => space.clear()),
+    async close() {
+      space.subscribers.delete(context);
+      if (space.subscribers.size === 0) onLastClose();
+    },
+  };
+}

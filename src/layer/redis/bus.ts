@@ -1,0 +1,29 @@
+import { type Bus, groupTopic } from "../backend.js";
+import type { Keys } from "./keys.js";
+import { asBuffer, type Link } from "./link.js";
+import type { Subscriber } from "./subscriber.js";
+
+export function redisBus(link: Link, subscriber: Subscriber, keys: Keys): Bus {
+  const enrolled = (group: string): string => keys.beside(groupTopic(group), "channels");
+  return {
+    subscribe: (topic) => subscriber.subscribe(topic),
+    unsubscribe: (topic) => subscriber.unsubscribe(topic),
+
+    async publish(topic, bytes) {
+      return (await link.call((redis) => redis.publish(keys.topic(topic), asBuffer(bytes)))) > 0;
+    },
+
+    async broadcast(group, bytes) {
+      const args = [keys.topic(groupTopic(group)), asBuffer(bytes)];
+      return (await link.script<Buffer[]>("broadcast", [enrolled(group)], args)).map(String);
+    },
+
+    async enrol(group, channel, ttlMs) {
+      await link.script("enrol", [enrolled(group)], [channel, ttlMs]);
+    },
+
+    async withdraw(group, channel) {
+      await link.call((redis) => redis.zrem(enrolled(group), channel));
+    },
+  };
+}

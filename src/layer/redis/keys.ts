@@ -1,0 +1,34 @@
+/** Part of every key and topic. A change to what is stored needs a new one, and a migration. */
+const FORMAT = 1;
+
+/**
+ * Names in Redis. What one script touches shares a Cluster hash tag. A user's text stands between
+ * the first "{" and the last "}", and no suffix holds a brace, so two names cannot collide.
+ */
+export class Keys {
+  /** Matches every key under the prefix, which holds no ":" and no glob character. */
+  readonly all: string;
+  readonly #base: string;
+  readonly #topicBase: string;
+
+  constructor(prefix: string, database: number) {
+    this.all = `${prefix}:*`;
+    this.#base = `${prefix}:${FORMAT}:{`;
+    // Redis shares topics among its databases, which a user expects to be apart.
+    this.#topicBase = database === 0 ? this.#base : `${prefix}:${FORMAT}:${database}:{`;
+  }
+
+  topic(topic: string): string {
+    return `${this.#topicBase}${topic}}`;
+  }
+
+  /** The reverse of `topic`. */
+  topicIn(name: string): string {
+    return name.slice(this.#topicBase.length, -1);
+  }
+
+  /** A key in the same Cluster slot as the topic. */
+  beside(topic: string, suffix: string): string {
+    return `${this.#base}${topic}}:${suffix}`;
+  }
+}

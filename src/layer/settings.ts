@@ -1,0 +1,36 @@
+import { setting } from "../settings/kinds.js";
+import type { Values } from "../settings/setting.js";
+import { channelCapacitySetting } from "./capacity.js";
+
+const MIB = 1024 * 1024;
+
+export const layerSettings = {
+  prefix: setting.text("Starts every key and topic, so that apps can share a backend", "millrace", {
+    expects: 'up to 40 ASCII letters, digits, "-", "_" and "."',
+    accepts: (text) => /^[\w.-]{1,40}$/.test(text),
+  }),
+  capacity: setting.integer("Unread messages that a fixed channel holds", 100, { min: 1 }),
+  channelCapacity: channelCapacitySetting,
+  expirySeconds: setting.seconds("How long an unread message is kept", 60, { min: 0.01 }),
+  groupExpirySeconds: setting.seconds(
+    "How long a fixed channel stays in a group after it was last added",
+    86_400,
+    { min: 0.01 },
+  ),
+  maxMessageBytes: setting.integer("The largest payload of an event or a client's frame", MIB, {
+    min: 1,
+    max: 256 * MIB,
+  }),
+  inboxBytes: setting.integer("Unhandled messages that a connection may have waiting", 8 * MIB, {
+    min: 1,
+  }),
+  leaseSeconds: setting.seconds("The longest that a dead node keeps its slots", 15, { min: 0.5 }),
+  layerTimeoutSeconds: setting.seconds("How long a silent backend is waited for", 5, { min: 0.1 }),
+  encryptionKeys: setting.list("Secrets that encrypt the layer: the first writes, and all read", {
+    expects: "secrets of at least 16 characters",
+    accepts: (key) => key.length >= 16,
+    secret: true,
+  }),
+};
+
+export type LayerValues = Values<typeof layerSettings>;

@@ -1,0 +1,122 @@
+import { Disconnected, LayerUnavailable, messageOf } from "../protocol/errors.js";
+import { type Deferred, deferred, settlesWithin } from "../protocol/promises.js";
+import { nodeTopic } from "./backend.js";
+import { isMessage, type Message } from "./codec.js";
+import { Delivery } from "./delivery.js";
+import type { Parts } from "./parts.js";
+import type { ProcessChannels } from "./process-channels.js";
+import type { TopicListener } from "./topics.js";
+import { isRecord } from "./values.js";
+
+type Question =
+  | { readonly op: "add" | "discard"; readonly group: string; readonly channel: string }
+  | { readonly op: "ping" };
+
+type Control =
+  | (Question & { readonly id: number; readonly from: string })
+  | { readonly op: "answer"; readonly id: number; readonly error?: string | undefined };
+
+function isControl(value: unknown): value is Control {
+  return isRecord(value) && typeof value.op === "string" && typeof value.id === "number";
+}
+
+/**
+ * This node's own topic, which carries messages for its process channels and questions about them.
+ * A node uses it for its own channels too: a short cut would overtake its earlier group sends.
+ */
+export class Switchboard implements TopicListener {
+  readonly #parts: Parts;
+  readonly #channels: ProcessChannels;
+  readonly #unanswered = new Map<number, Deferred<void>>();
+  #lastId = 0;
+
+  constructor(parts: Parts, channels: ProcessChannels) {
+    this.#parts = parts;
+    this.#channels = channels;
+  }
+
+  open(): Promise<void> {
+    const { topics, backend, node } = this.#parts;
+    return topics.listen(backend.bus, nodeTopic(node), this);
+  }
+
+  async send(owner: string, message: Message): Promise<void> {
+    const { backend, codec, telemetry } = this.#parts;
+    const heard = await backend.bus.publish(nodeTopic(owner), codec.encodeMessage(message));
+    if (heard) return;
+    if (owner === this.#parts.node) throw notListening();
+    telemetry.dropped("channel_gone");
+  }
+
+  /** Asks a node and waits for its answer. One that is dead has nothing to do. */
+  async ask(owner: string, question: Question): Promise<void> {
+    const { node, settings } = this.#parts;
+    const id = ++this.#lastId;
+    const answer = deferred();
+    this.#unanswered.set(id, answer);
+    const asked = this.#publish(owner, { ...question, id, from: node }).then((heard) => {
+      if (!heard && owner === node) throw notListening();
+      if (!heard) answer.resolve();
+    });
+    try {
+      const seconds = settings.layerTimeoutSeconds;
+      if (await settlesWithin(Promise.all([asked, answer.promise]), seconds * 1000)) return;
+      throw new LayerUnavailable(`Node ${owner} did not answer within ${seconds} s`);
+    } finally {
+      this.#unanswered.delete(id);
+    }
+  }
+
+  hear(bytes: Uint8Array): void {
+    const { codec, telemetry } = this.#parts;
+    try {
+      const value = codec.decode(bytes);
+      if (isMessage(value)) this.#deliver(value, bytes.length);
+      else if (isControl(value)) void this.#obey(value);
+      else throw new Error("it is neither an event nor a question");
+    } catch (err) {
+      telemetry.dropped("undecodable", 1, { err });
+      // Its address is unreadable too, so it may have been for any channel here.
+      this.#channels.gap("error");
+    }
+  }
+
+  missed(): void {
+    this.#channels.gap("outage");
+  }
+
+  #deliver(message: Message, size: number): void {
+    const { telemetry } = this.#parts;
+    const channel = this.#channels.find(message.channel ?? "");
+    if (channel) channel.deliver(new Delivery(message, undefined, size, telemetry));
+    else telemetry.dropped("channel_gone");
+  }
+
+  async #obey(control: Control): Promise<void> {
+    if (control.op === "answer") return this.#settle(control.id, control.error);
+    let error: string | undefined;
+    try {
+      if (control.op === "add") await this.#channels.find(control.channel)?.join(control.group);
+      if (control.op === "discard") this.#channels.find(control.channel)?.leave(control.group);
+    } catch (cause) {
+      if (!(cause instanceof Disconnected)) error = messageOf(cause);
+    }
+    if (control.from === this.#parts.node) return this.#settle(control.id, error);
+    // If the answer cannot be sent, the asker's deadline tells it so.
+    await this.#publish(control.from, { op: "answer", id: control.id, error }).catch(() => false);
+  }
+
+  #settle(id: number, error: string | undefined): void {
+    const answer = this.#unanswered.get(id);
+    if (error === undefined) answer?.resolve();
+    else answer?.reject(new LayerUnavailable(`The channel's node could not do it: ${error}`));
+  }
+
+  #publish(node: string, control: Control): Promise<boolean> {
+    return this.#parts.backend.bus.publish(nodeTopic(node), this.#parts.codec.encode(control));
+  }
+}
+
+function notListening(): LayerUnavailable {
+  return new LayerUnavailable("This process has lost its subscriptions, and is restoring them");
+}

@@ -1,0 +1,55 @@
+import type { Event, LayerMessage } from "./events.js";
+import type { Layer } from "./layer.js";
+
+/** One WebSocket message, or one piece of a response body. */
+export type FrameData = string | Uint8Array;
+
+/**
+ * Turns an app's frame into the one on the wire, or withholds it. It must be pure, and the same
+ * function for every connection that it serves: a relayed frame is built once per framing.
+ */
+export type Framing = (data: FrameData) => FrameData | undefined;
+
+/** Events that become frames once per node, without waking the app. Share one among connections. */
+export interface Relay {
+  readonly frames: ReadonlyMap<string, (message: LayerMessage) => FrameData | undefined>;
+  /** Relayed types that the app wants from `receive` as well. */
+  readonly handled: ReadonlySet<string>;
+}
+
+export interface JoinOptions {
+  /** How many members may hold a slot in this group across the cluster. 0 is no limit. */
+  readonly limit?: number | undefined;
+  /** One of `scope.layers`, in place of the default layer. */
+  readonly layer?: Layer | undefined;
+}
+
+/** A client's place in the layer. Its groups and slots are released when the client leaves. */
+export interface Connection {
+  /** The process channel whose messages arrive as `layer.message`. */
+  readonly channel: string;
+  /** Aborts when the client leaves. */
+  readonly signal: AbortSignal;
+  readonly ended: boolean;
+
+  /** Joins a group. Throws `AtCapacity` over the limit, and `Disconnected` if the client has left. */
+  join(group: string, options?: JoinOptions): Promise<void>;
+  leave(group: string, options?: Pick<JoinOptions, "layer">): void;
+  /** Takes one of the cluster's `limit` slots under `key`, or throws as `join` does. */
+  hold(key: string, limit: number): Promise<void>;
+  /** Puts this connection on the fast path. Pass the scope's `framing`. */
+  relay(relay: Relay, framing: Framing | undefined): void;
+  /** Ends the connection from outside its app. A response that has not begun gets `status`. */
+  close(code: number, reason: string, status?: number): void;
+  /** Opens a second channel to the same client, for an app inside this one. */
+  branch(): Branch;
+}
+
+/** A connection whose protocol events come from the app that opened it. */
+export interface Branch extends Connection {
+  receive(): Promise<Event>;
+  /** Queues an event of `size` bytes. False means that the inbox is full and it was not queued. */
+  push(event: Event, size: number): boolean;
+  /** Releases groups and slots. `last` follows what is queued, and then repeats. */
+  end(last: Event): void;
+}

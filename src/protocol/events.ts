@@ -1,0 +1,93 @@
+import type { FrameData } from "./connection.js";
+import type { HeaderList } from "./headers.js";
+import type { LayerEvent } from "./layer-events.js";
+
+/** The envelope of a layer event, so that none can pass for a protocol event. */
+export interface LayerMessage {
+  readonly type: "layer.message";
+  /** Frozen, because every member on a node is handed the same object. */
+  readonly event: LayerEvent;
+  readonly group?: string | undefined;
+}
+
+/** Messages for this connection may have been lost at this point. */
+export interface LayerGap {
+  readonly type: "layer.gap";
+  /** The backend was away, the inbox was full, or a message could not be decoded or relayed. */
+  readonly reason: "outage" | "overflow" | "error";
+}
+
+export interface WebSocketReceive {
+  readonly type: "websocket.receive";
+  readonly data: FrameData;
+}
+
+export interface WebSocketDisconnect {
+  readonly type: "websocket.disconnect";
+  readonly code: number;
+  readonly reason: string;
+}
+
+export type WebSocketEvent =
+  | { readonly type: "websocket.connect" }
+  | WebSocketReceive
+  | WebSocketDisconnect
+  | {
+      readonly type: "websocket.accept";
+      readonly subprotocol?: string | undefined;
+      readonly headers?: HeaderList | undefined;
+    }
+  | { readonly type: "websocket.send"; readonly data: FrameData }
+  /**
+   * Before `websocket.accept`, a close with a code completes the handshake first, so that a
+   * browser can read the code; a close without one is a 403.
+   */
+  | {
+      readonly type: "websocket.close";
+      readonly code?: number | undefined;
+      readonly reason?: string | undefined;
+    }
+  /** Answers the handshake with an HTTP response, 403 by default. */
+  | {
+      readonly type: "websocket.deny";
+      readonly status?: number | undefined;
+      readonly headers?: HeaderList | undefined;
+      readonly body?: FrameData | undefined;
+    };
+
+export type HttpEvent =
+  | { readonly type: "http.request"; readonly body: Uint8Array; readonly moreBody: boolean }
+  /** The client has left, or the response is complete. */
+  | { readonly type: "http.disconnect" }
+  | {
+      readonly type: "http.response.start";
+      readonly status: number;
+      readonly headers?: HeaderList | undefined;
+    }
+  | {
+      readonly type: "http.response.body";
+      readonly body?: FrameData | undefined;
+      readonly moreBody?: boolean | undefined;
+    };
+
+/**
+ * A worker runs its app once with `channel.connect` as it starts, and then once per job with a
+ * `layer.message`. Either is followed by `channel.disconnect`. A job is done when the app returns.
+ */
+export type ChannelEvent =
+  | { readonly type: "channel.connect" }
+  /** An optional answer to `channel.connect`, which says how the channel is to be consumed. */
+  | { readonly type: "channel.accept"; readonly concurrency?: number | undefined }
+  | { readonly type: "channel.disconnect" };
+
+export type LifespanEvent =
+  | { readonly type: "lifespan.startup" }
+  | { readonly type: "lifespan.shutdown" }
+  | { readonly type: "lifespan.startup.complete" }
+  | { readonly type: "lifespan.shutdown.complete" }
+  | { readonly type: "lifespan.startup.failed"; readonly message: string }
+  | { readonly type: "lifespan.shutdown.failed"; readonly message: string };
+
+/** Everything that passes through `receive` and `send`. */
+export type Event =
+  WebSocketEvent | HttpEvent | ChannelEvent | LifespanEvent | LayerMessage | LayerGap;

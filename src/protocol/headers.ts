@@ -1,0 +1,38 @@
+/** Header names and values in order. A name may repeat. */
+export type HeaderList = ReadonlyArray<readonly [name: string, value: string]>;
+
+/** A request's headers. They are held as one string, because every idle socket keeps them. */
+export class RequestHeaders implements Iterable<[string, string]> {
+  readonly #text: string;
+
+  /** Takes `name:value` lines with lower-case names, as an HTTP parser vouches for them. */
+  constructor(lines: readonly string[]) {
+    this.#text = ["", ...lines, ""].join("\n");
+  }
+
+  static from(headers: Iterable<readonly [string, string]>): RequestHeaders {
+    return new RequestHeaders(
+      Array.from(headers, ([name, value]) => `${name.toLowerCase()}:${value}`.replace(/\n/g, " ")),
+    );
+  }
+
+  /** The header's value. Repeats are joined as HTTP joins them. */
+  get(name: string): string | undefined {
+    const text = this.#text;
+    const marker = `\n${name.toLowerCase()}:`;
+    let joined: string | undefined;
+    for (let at = text.indexOf(marker); at >= 0; at = text.indexOf(marker, at + 1)) {
+      const value = text.slice(at + marker.length, text.indexOf("\n", at + 1));
+      joined =
+        joined === undefined ? value : joined + (marker === "\ncookie:" ? "; " : ", ") + value;
+    }
+    return joined;
+  }
+
+  *[Symbol.iterator](): Iterator<[string, string]> {
+    for (const line of this.#text.split("\n")) {
+      const colon = line.indexOf(":");
+      if (colon > 0) yield [line.slice(0, colon), line.slice(colon + 1)];
+    }
+  }
+}

@@ -1,0 +1,27 @@
+/**
+ * An app declares its event types here, once, and sends and handlers are then checked:
+ *
+ * ```ts
+ * declare module "millrace" {
+ *   interface Events { "chat.message": { message: string } }
+ * }
+ * ```
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: apps fill it by declaration merging
+export interface Events {}
+
+type Declared = [keyof Events] extends [never] ? Record<string, Record<string, unknown>> : Events;
+
+/** A declared event type, or any string until the app declares some. */
+export type EventType = keyof Declared & string;
+
+/** What travels through the layer: a `type`, and fields of JSON values and bytes. */
+export type LayerEvent<Type extends EventType = EventType> = {
+  [Each in Type]: Readonly<{ type: Each } & Declared[Each]>;
+}[Type];
+
+/** An event whose type is known only at run time, such as one posted by another system. */
+export interface UntypedEvent {
+  readonly type: string;
+  readonly [field: string]: unknown;
+}

@@ -1,0 +1,97 @@
+import type { LayerEvent, UntypedEvent } from "./layer-events.js";
+import type { DropReason } from "./telemetry.js";
+
+/** A message taken from a channel. */
+export interface Received<E = LayerEvent> {
+  readonly channel: string;
+  readonly event: E;
+  /** The group that it was sent to, if it was. */
+  readonly group?: string | undefined;
+}
+
+export interface GroupSendOptions {
+  /** A member to leave out, usually the sender's own channel. */
+  readonly except?: string | undefined;
+}
+
+export interface ChannelStats {
+  /** Unread messages. */
+  readonly depth: number;
+  /** How long the oldest of them has waited. */
+  readonly oldestSeconds: number;
+  readonly capacity: number;
+}
+
+/** What a live process last said of itself. */
+export interface NodeStats {
+  readonly id: string;
+  readonly host: string;
+  readonly pid: number;
+  readonly sockets: number;
+  /** The fixed channels that it reads. */
+  readonly channels: readonly string[];
+}
+
+/** What one process holds in the layer. All of it is zero once its clients have left. */
+export interface LocalStats {
+  readonly channels: number;
+  readonly groups: number;
+  readonly memberships: number;
+  readonly slots: number;
+  readonly queued: number;
+}
+
+export interface LayerStats {
+  readonly local: LocalStats;
+  /** This process's drops since it started. */
+  readonly dropped: Readonly<Partial<Record<DropReason, number>>>;
+  /** Every live process on the layer. */
+  readonly nodes: readonly NodeStats[];
+  /** The fixed channels that were asked for, or else all that a live process reads. */
+  readonly channels: Readonly<Record<string, ChannelStats>>;
+}
+
+/** Small values that every process sees, each with a time to live. */
+export interface Store {
+  get(key: string): Promise<unknown>;
+  set(key: string, value: unknown, ttlSeconds: number): Promise<void>;
+  /** Sets a key only if it has no value, and resolves to whether it did. One of many callers wins. */
+  add(key: string, value: unknown, ttlSeconds: number): Promise<boolean>;
+  delete(key: string): Promise<void>;
+}
+
+/** The channel layer. Delivery is at most once, and in order from one sender. */
+export interface Layer<E = LayerEvent> {
+  /** This process's id on the layer. */
+  readonly node: string;
+  /** Whether a message recently made a round trip through the backend. */
+  readonly ready: boolean;
+  readonly store: Store;
+  /** The same layer without the app's event types, for events that come from outside it. */
+  readonly untyped: Layer<UntypedEvent>;
+
+  /** Sends to one channel. Never waits for room: a full fixed channel throws `ChannelFull`. */
+  send(channel: string, event: E): Promise<void>;
+  /**
+   * Waits for a message on any of the channels, serving them in turn. An abort loses nothing: if
+   * a message is already on its way from the backend, it is returned instead.
+   */
+  receive(
+    channels: string | readonly string[],
+    options?: { readonly signal?: AbortSignal | undefined },
+  ): Promise<Received<E>>;
+  /** Names a channel that any process can send to and only this one can read. */
+  newChannel(prefix?: string): string;
+
+  /** Adds any process's channel to a group. The next `groupSend` reaches it. */
+  groupAdd(group: string, channel: string): Promise<void>;
+  groupDiscard(group: string, channel: string): Promise<void>;
+  /** Sends to every member of a group. A full member is skipped and counted, never thrown. */
+  groupSend(group: string, event: E, options?: GroupSendOptions): Promise<void>;
+
+  /** Deletes what is stored under this layer's prefix, and empties this process's `newChannel`s. */
+  flush(): Promise<void>;
+  stats(channels?: readonly string[]): Promise<LayerStats>;
+  /** Gives up this process's slots and its links to the backend. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,60 @@
+import type { Connection, Framing } from "./connection.js";
+import type { RequestHeaders } from "./headers.js";
+import type { Layer } from "./layer.js";
+import type { Telemetry } from "./telemetry.js";
+
+/** What lifespan hooks share with every other scope. Type its fields by declaration merging. */
+export interface SharedState {
+  [name: string]: unknown;
+}
+
+export interface BaseScope {
+  readonly layer: Layer;
+  /** Every layer by alias. The default one is `default`. */
+  readonly layers: Readonly<Record<string, Layer>>;
+  readonly state: SharedState;
+  readonly telemetry: Telemetry;
+}
+
+export interface RequestScope extends BaseScope {
+  /** As the client sent it, so still percent-encoded. */
+  readonly path: string;
+  /** The start of `path` that a proxy or an outer router has already matched. */
+  readonly rootPath: string;
+  /** Without the `?`. */
+  readonly queryString: string;
+  /** The route's parameters, decoded. */
+  readonly params: Readonly<Record<string, string>>;
+  readonly headers: RequestHeaders;
+  /** The client's address. Forwarded headers count only when a trusted proxy sent them. */
+  readonly client: string;
+  readonly connection: Connection;
+  /** What middleware does to outgoing frames, for relays to do the same. */
+  readonly framing: Framing | undefined;
+}
+
+export interface WebSocketScope extends RequestScope {
+  readonly type: "websocket";
+  readonly scheme: "ws" | "wss";
+  readonly subprotocols: readonly string[];
+}
+
+export interface HttpScope extends RequestScope {
+  readonly type: "http";
+  readonly scheme: "http" | "https";
+  readonly method: string;
+}
+
+export interface ChannelScope extends BaseScope {
+  readonly type: "channel";
+  readonly channel: string;
+  /** Aborts when a stopping worker can wait for the job no longer. */
+  readonly signal: AbortSignal;
+}
+
+export interface LifespanScope extends BaseScope {
+  readonly type: "lifespan";
+}
+
+/** What is known of a socket, request, job or process when its app starts. */
+export type Scope = WebSocketScope | HttpScope | ChannelScope | LifespanScope;

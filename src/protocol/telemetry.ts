@@ -1,0 +1,31 @@
+type LogMethod = (fields: object, message: string) => void;
+
+/** The part of a pino logger that Millrace uses. An error goes in the field `err`. */
+export interface Logger {
+  readonly debug: LogMethod;
+  readonly info: LogMethod;
+  readonly warn: LogMethod;
+  readonly error: LogMethod;
+}
+
+/** Why a message did not reach a receiver. */
+export type DropReason =
+  | "expired"
+  | "channel_gone"
+  | "channel_full"
+  | "inbox_full"
+  | "slow_reader"
+  | "closed"
+  | "undecodable"
+  | "unhandled"
+  | "handler_failed"
+  | "shutdown";
+
+/** A process's log and counters, as an app sees them. */
+export interface Telemetry {
+  readonly log: Logger;
+  /** Counts messages that were dropped, and logs the first of each reason every few seconds. */
+  dropped(reason: DropReason, count?: number, detail?: object): void;
+  /** Logs an error that a handler let escape. */
+  failed(error: unknown, detail: object): void;
+}

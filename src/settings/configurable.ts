@@ -1,0 +1,16 @@
+import type { App } from "../protocol/app.js";
+import { type Options, resolveSettings, type Settings, type Values } from "./setting.js";
+
+/** An app that has settings of its own. */
+export interface Configurable<S extends Settings = Settings> {
+  readonly settings: S;
+  build(options?: Options<S>): App;
+}
+
+/** As a module's default export, gives each setting a flag, a variable and a line in `--help`. */
+export function configurable<S extends Settings>(
+  settings: S,
+  build: (values: Values<S>) => App,
+): Configurable<S> {
+  return { settings, build: (options = {}) => build(resolveSettings(settings, options)) };
+}
