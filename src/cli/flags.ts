@@ -1,0 +1,37 @@
+import { type Command, Option } from "commander";
+import {
+  flagOf,
+  type Options,
+  parseSetting,
+  type Setting,
+  type Settings,
+  variableOf,
+} from "../settings/setting.js";
+
+function describe(name: string, setting: Setting<unknown>): string {
+  const { default: fallback } = setting;
+  const shown = typeof fallback !== "object" && fallback !== undefined && fallback !== "";
+  return `${setting.help} [${variableOf(name, setting)}${shown ? `, default ${fallback}` : ""}]`;
+}
+
+export function addFlags(command: Command, settings: Settings): void {
+  for (const [name, setting] of Object.entries(settings)) {
+    const isSwitch = setting.parse("true") === true;
+    command.addOption(
+      new Option(`${flagOf(name)} ${isSwitch ? "[on]" : "<value>"}`, describe(name, setting)),
+    );
+  }
+}
+
+/** The settings that were given. A flag wins over a variable, and an empty variable counts as unset. */
+export function readSettings<S extends Settings>(command: Command, settings: S): Options<S> {
+  const flags = command.opts<Record<string, string | true | undefined>>();
+  const given = Object.entries(settings).flatMap(([name, setting]) => {
+    const variable = variableOf(name, setting);
+    const flag = flags[name];
+    if (flag !== undefined) return [[name, parseSetting(flagOf(name), setting, String(flag))]];
+    const text = process.env[variable];
+    return text?.trim() ? [[name, parseSetting(variable, setting, text)]] : [];
+  });
+  return Object.fromEntries(given);
+}

@@ -1,0 +1,34 @@
+import { Command } from "commander";
+import { coreOf } from "../layer/channel-layer.js";
+import { serve } from "../server/serve.js";
+import { startWorker } from "../worker/worker.js";
+import { buildApp } from "./app-command.js";
+import { addFlags, readSettings } from "./flags.js";
+import { serveCommandSettings } from "./settings.js";
+import { supervise } from "./supervise.js";
+
+export function serveCommand(): Command {
+  const command = new Command("serve")
+    .description("Serve an app over WebSocket and HTTP")
+    .argument("<app>", "a module whose default export is an app")
+    .addHelpText(
+      "after",
+      "\nExample:\n  millrace serve app.ts --port 8000 --layer redis://localhost",
+    );
+  addFlags(command, serveCommandSettings);
+
+  return command.action(async (file: string) => {
+    const { workerApp, channels = [], ...options } = readSettings(command, serveCommandSettings);
+    const jobsApp = workerApp === undefined ? undefined : await buildApp(command, workerApp);
+    const server = await serve(await buildApp(command, file), {
+      ...options,
+      channels: jobsApp ? [] : channels,
+    });
+    const worker =
+      jobsApp && (await startWorker(jobsApp, { ...options, channels, layer: server.layer }));
+    supervise(coreOf(server.layer).telemetry.log, async () => {
+      await worker?.close();
+      await server.close();
+    });
+  });
+}

@@ -1,0 +1,62 @@
+import { isLayerUrl, LAYER_URL } from "../layer/create-layer.js";
+import { isChannelName } from "../layer/names.js";
+import { layerSettings } from "../layer/settings.js";
+import { InvalidSetting } from "../protocol/errors.js";
+import { runtimeSettings } from "../runtime/runtime.js";
+import { serverSettings } from "../server/settings.js";
+import { setting, splitList } from "../settings/kinds.js";
+import type { Setting } from "../settings/setting.js";
+import { workerSettings } from "../worker/worker.js";
+
+const layers: Setting<Readonly<Record<string, string>>> = {
+  help: "More layers, as alias=url,alias=url",
+  default: {},
+  expects: `a list of alias=url pairs, each with ${LAYER_URL}`,
+  secret: true,
+  parse: (text) =>
+    Object.fromEntries(
+      splitList(text).map((pair) => [pair.split("=")[0], pair.slice(pair.indexOf("=") + 1)]),
+    ),
+  accepts: (urls) =>
+    Object.entries(urls).every(([alias, url]) => /^\w+$/.test(alias) && isLayerUrl(url)),
+};
+
+/** What every command needs in order to reach the layer. */
+export const connectSettings = {
+  layer: setting.text("The channel layer's URL", "memory://", {
+    expects: LAYER_URL,
+    accepts: isLayerUrl,
+    secret: true,
+  }),
+  ...layerSettings,
+};
+
+export const workerCommandSettings = {
+  ...connectSettings,
+  layers,
+  ...runtimeSettings,
+  ...workerSettings,
+};
+
+export const serveCommandSettings = {
+  ...serverSettings,
+  ...workerCommandSettings,
+  channels: setting.list("Fixed channels to consume in this process too", {
+    expects: "channel names",
+    accepts: isChannelName,
+  }),
+  workerApp: setting.optional(
+    setting.text("The module that routes those channels, if not the served one", ""),
+  ),
+};
+
+/** The layer's URL, for a command that is of no use without other processes. */
+export function sharedLayer(url: string | undefined, who: string, alternative?: string): string {
+  if (url !== undefined && !url.startsWith("memory:")) return url;
+  const advice = ["set MILLRACE_LAYER to a URL such as redis://localhost", alternative].filter(
+    Boolean,
+  );
+  throw new InvalidSetting(
+    `${who} cannot reach other processes on the memory layer: ${advice.join(", ")}`,
+  );
+}

@@ -1,0 +1,32 @@
+import { Command } from "commander";
+import { coreOf } from "../layer/channel-layer.js";
+import { startWorker } from "../worker/worker.js";
+import { buildApp } from "./app-command.js";
+import { addFlags, readSettings } from "./flags.js";
+import { sharedLayer, workerCommandSettings } from "./settings.js";
+import { supervise } from "./supervise.js";
+
+export function workerCommand(): Command {
+  const command = new Command("worker")
+    .description("Run an app's jobs from fixed channels")
+    .argument("<app>", "a module whose default export is an app")
+    .argument("<channels...>", "the channels to consume")
+    .addHelpText(
+      "after",
+      "\nExample:\n  millrace worker app.ts thumbnails-generate --layer redis://localhost",
+    );
+  addFlags(command, workerCommandSettings);
+
+  return command.action(async (file: string, channels: string[]) => {
+    const options = readSettings(command, workerCommandSettings);
+    const layer = sharedLayer(options.layer, "A worker", "or pass --channels to millrace serve");
+    const worker = await startWorker(await buildApp(command, file), {
+      ...options,
+      layer,
+      channels,
+    });
+    const { log } = coreOf(worker.layer).telemetry;
+    log.info({ node: worker.layer.node }, `consuming ${channels.join(", ")}`);
+    supervise(log, worker.close);
+  });
+}

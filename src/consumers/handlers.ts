@@ -1,0 +1,65 @@
+import type { FrameData, Relay } from "../protocol/connection.js";
+import type { LayerMessage } from "../protocol/events.js";
+import type { EventType, LayerEvent } from "../protocol/layer-events.js";
+
+/** Where an event came from. */
+export type EventSource = Omit<LayerMessage, "type" | "event">;
+
+/** A handler for each event type. One that returns a promise is awaited. */
+export type EventHandlers<Subject> = {
+  readonly [Type in EventType]?: (
+    subject: Subject,
+    event: LayerEvent<Type>,
+    source: EventSource,
+  ) => unknown;
+};
+
+/** A pure function for each event type, which returns what to send, or undefined for nothing. */
+export type Relays = {
+  readonly [Type in EventType]?: (event: LayerEvent<Type>, source: EventSource) => unknown;
+};
+
+/** A map, so that an event's type can never pick an inherited member such as `constructor`. */
+export function tableOf<Handler>(
+  handlers: Readonly<Partial<Record<string, Handler>>> = {},
+): Map<string, Handler> {
+  return new Map(
+    Object.entries(handlers).flatMap(([type, handler]) =>
+      handler ? [[type, handler] as const] : [],
+    ),
+  );
+}
+
+/** Text and bytes go as they are, and any other value as JSON. */
+export function toFrameData(value: unknown): FrameData {
+  if (typeof value === "string" || value instanceof Uint8Array) return value;
+  const json: string | undefined = isPromise(value) ? undefined : JSON.stringify(value);
+  if (json !== undefined) return json;
+  throw new TypeError(
+    `Cannot send ${isPromise(value) ? "a promise" : typeof value}: send text, bytes or JSON`,
+  );
+}
+
+export function compileRelay(
+  relays: Relays | undefined,
+  handled: Iterable<string>,
+  encode: (value: unknown) => FrameData = toFrameData,
+): Relay {
+  const frames = new Map<string, (message: LayerMessage) => FrameData | undefined>();
+  for (const [type, relay] of tableOf(relays)) {
+    frames.set(type, (message) => {
+      const value = relay(message.event, message);
+      return value === undefined ? undefined : encode(value);
+    });
+  }
+  return { frames, handled: new Set(handled) };
+}
+
+export function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return (
+    typeof value === "object" &&
+    value !== null &&
+    "then" in value &&
+    typeof value.then === "function"
+  );
+}

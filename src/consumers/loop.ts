@@ -1,0 +1,114 @@
+import type { Receive } from "../protocol/app.js";
+import type { Event } from "../protocol/events.js";
+import { isPromise } from "./handlers.js";
+
+/**
+ * Feeds a connection's events to a consumer, a bounded number at a time, and then has it clean up
+ * exactly once. It is written with callbacks because a suspended async function would keep an idle
+ * connection's last message alive.
+ */
+export abstract class Loop {
+  readonly #receive: Receive;
+  readonly #onEvent = this.#handle.bind(this);
+  readonly #onBroken = this.#broken.bind(this);
+  #concurrency = 0;
+  #running = 0;
+  #receiving = false;
+  #ended = false;
+  #failure: { readonly error: unknown } | undefined;
+  #settle: ((outcome: Promise<void>) => void) | undefined;
+
+  constructor(receive: Receive) {
+    this.#receive = receive;
+  }
+
+  /** Handles the first event. Nothing else runs until it has. */
+  protected abstract begin(): unknown;
+  /** Whether this event is the last. */
+  protected abstract isLast(event: Event): boolean;
+  protected abstract dispatch(event: Event): unknown;
+  /** A handler threw. This must end the connection, so that `receive` gives the last event. */
+  protected abstract abort(error: unknown): void;
+  /** Runs after every handler has ended. */
+  protected abstract cleanUp(): unknown;
+
+  /** Rejects with the first error that a handler threw. */
+  run(concurrency: number): Promise<void> {
+    return new Promise((resolve) => {
+      this.#settle = resolve;
+      void this.#begin(concurrency);
+    });
+  }
+
+  async #begin(concurrency: number): Promise<void> {
+    try {
+      await this.begin();
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.#concurrency = concurrency;
+    this.#advance();
+  }
+
+  #advance(): void {
+    if (this.#ended) {
+      if (this.#running === 0) this.#settle?.(this.#finish());
+    } else if (!this.#receiving && this.#running < this.#concurrency) {
+      this.#receiving = true;
+      this.#receive().then(this.#onEvent, this.#onBroken);
+    }
+  }
+
+  #handle(event: Event): void {
+    this.#receiving = false;
+    if (this.isLast(event)) this.#ended = true;
+    else if (!this.#failure) this.#start(event);
+    this.#advance();
+  }
+
+  /** Middleware threw from `receive`, so no last event will come. */
+  #broken(error: unknown): void {
+    this.#fail(error);
+    this.#ended = true;
+    this.#advance();
+  }
+
+  #start(event: Event): void {
+    try {
+      const result = this.dispatch(event);
+      if (!isPromise(result)) return;
+      this.#running++;
+      result.then(
+        () => this.#handled(),
+        (error) => {
+          this.#fail(error);
+          this.#handled();
+        },
+      );
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #handled(): void {
+    this.#running--;
+    this.#advance();
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.abort(error);
+  }
+
+  async #finish(): Promise<void> {
+    try {
+      await this.cleanUp();
+    } catch (error) {
+      const first = this.#failure;
+      throw first
+        ? new AggregateError([first.error, error], "A handler threw, and so did clean-up")
+        : error;
+    }
+    if (this.#failure) throw this.#failure.error;
+  }
+}

@@ -1,0 +1,61 @@
+import type { JoinOptions } from "../protocol/connection.js";
+import { InvalidSetting, quote } from "../protocol/errors.js";
+import type { Layer } from "../protocol/layer.js";
+import type { RequestScope } from "../protocol/scope.js";
+import type { Logger } from "../protocol/telemetry.js";
+
+export interface GroupOptions extends Omit<JoinOptions, "layer"> {
+  /** The alias of a layer, in place of the default one. */
+  readonly layer?: string | undefined;
+}
+
+/** What a socket and an HTTP stream have in common, as their consumer's handlers see them. */
+export class Peer<S extends RequestScope, State> {
+  constructor(
+    readonly scope: S,
+    /** This connection's own data, from the consumer's `state`. */
+    public state: State,
+  ) {}
+
+  get params(): Readonly<Record<string, string>> {
+    return this.scope.params;
+  }
+
+  get query(): URLSearchParams {
+    return new URLSearchParams(this.scope.queryString);
+  }
+
+  get layer(): Layer {
+    return this.scope.layer;
+  }
+
+  get log(): Logger {
+    return this.scope.telemetry.log;
+  }
+
+  /** This connection's channel on the default layer. Any process can send to it. */
+  get channel(): string {
+    return this.scope.connection.channel;
+  }
+
+  /** Aborts when the client leaves. */
+  get signal(): AbortSignal {
+    return this.scope.connection.signal;
+  }
+
+  /** Joins a group until the client leaves. Throws `AtCapacity` over the limit. */
+  join(group: string, options?: GroupOptions): Promise<void> {
+    return this.scope.connection.join(group, { ...options, layer: this.#layerOf(options) });
+  }
+
+  leave(group: string, options?: Pick<GroupOptions, "layer">): void {
+    this.scope.connection.leave(group, { layer: this.#layerOf(options) });
+  }
+
+  #layerOf({ layer: alias }: GroupOptions = {}): Layer | undefined {
+    const layer = alias === undefined ? undefined : this.scope.layers[alias];
+    if (alias !== undefined && !layer)
+      throw new InvalidSetting(`No layer has the alias ${quote(alias)}`);
+    return layer;
+  }
+}

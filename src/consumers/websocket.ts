@@ -1,0 +1,145 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { App, Receive } from "../protocol/app.js";
+import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
+import type { FrameData } from "../protocol/connection.js";
+import { NoRoute, outcomeOf } from "../protocol/errors.js";
+import type { Event, LayerGap, LayerMessage } from "../protocol/events.js";
+import type { WebSocketScope } from "../protocol/scope.js";
+import { checkedConcurrency } from "./concurrency.js";
+import { compileRelay, type EventHandlers, isPromise, type Relays, tableOf } from "./handlers.js";
+import { Loop } from "./loop.js";
+import { describeIssues, validateJson } from "./schema.js";
+import { Socket } from "./socket.js";
+
+export interface Closure {
+  readonly code: number;
+  readonly reason: string;
+}
+
+/** A WebSocket consumer. A handler that returns a promise is awaited; one that throws closes the socket. */
+export interface WebSocketConsumer<Message = FrameData, State = undefined> {
+  /** Any Standard Schema. With one, text frames are parsed as JSON and checked before `receive`. */
+  readonly schema?: StandardSchemaV1<unknown, Message>;
+  /** Makes each connection's `ws.state`. */
+  readonly state?: (scope: WebSocketScope) => State;
+  /** How many of a connection's handlers may run at once. They start in order. Default: 1. */
+  readonly concurrency?: number;
+  readonly connect?: (ws: Socket<State>) => unknown;
+  readonly receive?: (ws: Socket<State>, message: Message) => unknown;
+  /** Takes binary frames in place of `receive`. */
+  readonly binary?: (ws: Socket<State>, bytes: Uint8Array) => unknown;
+  /** Answers a frame that did not pass the schema. Default: sends `{"error": problem}`. */
+  readonly invalid?: (ws: Socket<State>, problem: string) => unknown;
+  /** Runs once per node, and its result goes to every member. */
+  readonly relay?: Relays;
+  /** Runs once per member. */
+  readonly on?: EventHandlers<Socket<State>>;
+  /** Messages may have been lost. Without this hook the socket is closed, so that its client knows. */
+  readonly gap?: (ws: Socket<State>, reason: LayerGap["reason"]) => unknown;
+  /** Runs exactly once if `connect` began, after every other handler. Groups are left already. */
+  readonly disconnect?: (ws: Socket<State>, closure: Closure) => unknown;
+}
+
+const GAP_CODES = {
+  outage: CloseCode.LayerUnavailable,
+  overflow: CloseCode.TooSlow,
+  error: CloseCode.HandlerFailed,
+} as const;
+
+type Definition<Message, State> = WebSocketConsumer<Message, State> & {
+  readonly table: ReadonlyMap<string, NonNullable<EventHandlers<Socket<State>>[string]>>;
+};
+
+class SocketLoop<Message, State> extends Loop {
+  readonly #consumer: Definition<Message, State>;
+  readonly #ws: Socket<State>;
+  #closure: Closure | undefined;
+
+  constructor(consumer: Definition<Message, State>, ws: Socket<State>, receive: Receive) {
+    super(receive);
+    this.#consumer = consumer;
+    this.#ws = ws;
+  }
+
+  protected async begin(): Promise<void> {
+    await this.#consumer.connect?.(this.#ws);
+    await this.#ws.accept();
+  }
+
+  protected isLast(event: Event): boolean {
+    if (event.type !== "websocket.disconnect") return false;
+    this.#closure = { code: event.code, reason: event.reason };
+    return true;
+  }
+
+  protected dispatch(event: Event): unknown {
+    if (event.type === "layer.message") return this.#onMessage(event);
+    if (event.type === "websocket.receive") return this.#onFrame(event.data);
+    if (event.type !== "layer.gap") return undefined;
+    const { gap } = this.#consumer;
+    return gap
+      ? gap(this.#ws, event.reason)
+      : this.#ws.close(GAP_CODES[event.reason], "messages were lost");
+  }
+
+  protected abort(error: unknown): void {
+    const { closeCode, reason } = outcomeOf(error);
+    this.#ws.scope.connection.close(closeCode, reason);
+  }
+
+  protected cleanUp(): unknown {
+    return this.#consumer.disconnect?.(
+      this.#ws,
+      this.#closure ?? { code: NO_CLOSE_FRAME, reason: "" },
+    );
+  }
+
+  #onMessage(message: LayerMessage): unknown {
+    const { type } = message.event;
+    const handler = this.#consumer.table.get(type);
+    if (handler) return handler(this.#ws, message.event, message);
+    return this.#ws.scope.telemetry.dropped("unhandled", 1, { type });
+  }
+
+  #onFrame(data: FrameData): unknown {
+    const { schema, receive, binary } = this.#consumer;
+    if (binary && typeof data !== "string") return binary(this.#ws, data);
+    if (!receive)
+      return this.#ws.scope.telemetry.dropped("unhandled", 1, { type: "websocket.receive" });
+    // Without a schema, `Message` is its default, which is a frame's data.
+    if (!schema) return receive(this.#ws, data as Message);
+    if (typeof data !== "string") return this.#onInvalid("expected a text frame of JSON");
+    const result = validateJson(schema, data);
+    return isPromise(result)
+      ? result.then((settled) => this.#onChecked(settled))
+      : this.#onChecked(result);
+  }
+
+  #onChecked(result: StandardSchemaV1.Result<Message>): unknown {
+    if (result.issues) return this.#onInvalid(describeIssues(result.issues));
+    return this.#consumer.receive?.(this.#ws, result.value);
+  }
+
+  #onInvalid(problem: string): unknown {
+    const { invalid } = this.#consumer;
+    return invalid ? invalid(this.#ws, problem) : this.#ws.send({ error: problem });
+  }
+}
+
+/** Makes an app of a WebSocket consumer. */
+export function websocket<Message = FrameData, State = undefined>(
+  consumer: WebSocketConsumer<Message, State>,
+): App {
+  const definition = { ...consumer, table: tableOf(consumer.on) };
+  const relay = compileRelay(consumer.relay, definition.table.keys());
+  const concurrency = checkedConcurrency(consumer.concurrency) ?? 1;
+  return async (scope, receive, send) => {
+    if (scope.type !== "websocket")
+      throw new NoRoute(`A websocket consumer cannot serve "${scope.type}"`);
+    scope.connection.relay(relay, scope.framing);
+    if ((await receive()).type !== "websocket.connect") return;
+    // Without `state`, `State` is its default, which is undefined.
+    const ws = new Socket(scope, consumer.state?.(scope) as State, send);
+    return new SocketLoop(definition, ws, receive).run(concurrency);
+  };
+}

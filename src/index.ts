@@ -1,0 +1,52 @@
+export type { EventHandlers, EventSource, Relays } from "./consumers/handlers.js";
+export { type FetchHandler, mount } from "./consumers/mount.js";
+export type { GroupOptions } from "./consumers/peer.js";
+export type { AcceptOptions, DenyOptions, Socket } from "./consumers/socket.js";
+export { type Closure, type WebSocketConsumer, websocket } from "./consumers/websocket.js";
+export { type Job, type WorkerConsumer, worker } from "./consumers/worker.js";
+export type { Backend, BackendContext, BackendFactory } from "./layer/backend.js";
+export { createLayer, type LayerOptions } from "./layer/create-layer.js";
+export { framed } from "./middleware/framed.js";
+export { byAddress, type ConnectionLimit, limitConnections } from "./middleware/limit.js";
+export { limitMessageRate, type MessageRate } from "./middleware/rate.js";
+export { stack } from "./middleware/stack.js";
+export type { App, Middleware, Receive, Send } from "./protocol/app.js";
+export { CloseCode } from "./protocol/close-codes.js";
+export type { Connection, FrameData, Framing } from "./protocol/connection.js";
+export {
+  AtCapacity,
+  BadRequest,
+  ChannelFull,
+  Disconnected,
+  InvalidEvent,
+  InvalidName,
+  InvalidSetting,
+  LayerUnavailable,
+  MessagesLost,
+  MessageTooLarge,
+  MillraceError,
+  NoRoute,
+  ProtocolError,
+  StartupFailed,
+} from "./protocol/errors.js";
+export type { Event } from "./protocol/events.js";
+export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
+export type { Layer, LayerStats, Received } from "./protocol/layer.js";
+export type { Events, LayerEvent, UntypedEvent } from "./protocol/layer-events.js";
+export type {
+  ChannelScope,
+  HttpScope,
+  LifespanScope,
+  Scope,
+  SharedState,
+  WebSocketScope,
+} from "./protocol/scope.js";
+export type { Logger } from "./protocol/telemetry.js";
+export { channels } from "./routing/channels.js";
+export { paths } from "./routing/paths.js";
+export { protocols } from "./routing/protocols.js";
+export { type ServeOptions, type Server, serve } from "./server/serve.js";
+export { type Configurable, configurable } from "./settings/configurable.js";
+export { setting } from "./settings/kinds.js";
+export type { Setting, Values as SettingValues } from "./settings/setting.js";
+export { startWorker, type Worker, type WorkerOptions } from "./worker/worker.js";

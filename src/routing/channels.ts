@@ -1,0 +1,13 @@
+import type { App } from "../protocol/app.js";
+import { NoRoute } from "../protocol/errors.js";
+
+/** Routes a worker's jobs by the name of their channel. */
+export function channels(routes: Readonly<Record<string, App>>): App {
+  const apps = new Map(Object.entries(routes));
+  return async (scope, receive, send) => {
+    const app = scope.type === "channel" ? apps.get(scope.channel) : undefined;
+    if (!app)
+      throw new NoRoute(`The app routes only these channels: ${[...apps.keys()].join(", ")}`);
+    await app(scope, receive, send);
+  };
+}

@@ -1,0 +1,63 @@
+import { addRoute, createRouter, findRoute } from "rou3";
+import type { App } from "../protocol/app.js";
+import { BadRequest, InvalidSetting, messageOf, NoRoute, quote } from "../protocol/errors.js";
+import type { RequestScope } from "../protocol/scope.js";
+
+/** The parameter that takes what follows a mount. No route can name it by accident. */
+const REST = "millraceRest";
+
+interface Route {
+  readonly app: App;
+  readonly mounts: boolean;
+}
+
+/**
+ * Routes sockets and requests by path: `/rooms/:room` takes a parameter, and `/admin/*` mounts an
+ * app that sees the rest. The most specific route wins, and a trailing slash never matters.
+ */
+export function paths(routes: Readonly<Record<string, App>>): App {
+  const router = createRouter<Route>();
+  for (const [path, app] of Object.entries(routes)) {
+    const mounts = path.endsWith("/*");
+    try {
+      if (!path.startsWith("/")) throw new Error('it must start with "/"');
+      addRoute(router, "", mounts ? `${path.slice(0, -1)}:${REST}(.*)` : path, { app, mounts });
+      if (mounts && !(path.slice(0, -2) in routes))
+        addRoute(router, "", path.slice(0, -1), { app, mounts });
+    } catch (cause) {
+      throw new InvalidSetting(`${quote(path)} is no route: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  return (scope, receive, send) => {
+    if (scope.type !== "websocket" && scope.type !== "http") {
+      return Promise.reject(new NoRoute(`paths() cannot route the protocol "${scope.type}"`));
+    }
+    const path = scope.path.endsWith("/") ? scope.path.slice(0, -1) : scope.path;
+    const match = findRoute(router, "", path.slice(scope.rootPath.length) || "/");
+    if (!match) return Promise.reject(new NoRoute(`No route matches ${quote(scope.path)}`));
+    const { app, mounts } = match.data;
+    if (!match.params && !mounts) return app(scope, receive, send);
+    const params = decoded(scope, match.params ?? {});
+    if (!params) return Promise.reject(new BadRequest("malformed percent-escape in the path"));
+    const rest = match.params?.[REST];
+    const rootPath = mounts ? path.slice(0, rest ? -rest.length - 1 : undefined) : scope.rootPath;
+    return app({ ...scope, params, rootPath }, receive, send);
+  };
+}
+
+function decoded(
+  scope: RequestScope,
+  found: Record<string, string>,
+): Record<string, string> | undefined {
+  const params = { ...scope.params };
+  try {
+    for (const name in found) {
+      const value = decodeURIComponent(found[name] ?? "");
+      if (name !== REST) params[name] = value;
+    }
+    return params;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,10 @@
+import type { App } from "../protocol/app.js";
+import { NoRoute } from "../protocol/errors.js";
+import type { Scope } from "../protocol/scope.js";
+
+/** Routes by the kind of scope. */
+export function protocols(routes: { readonly [Type in Scope["type"]]?: App | undefined }): App {
+  return (scope, receive, send) =>
+    routes[scope.type]?.(scope, receive, send) ??
+    Promise.reject(new NoRoute(`The app has no route for the protocol "${scope.type}"`));
+}

@@ -1,0 +1,72 @@
+import { type ChannelLayer, coreOf } from "../layer/channel-layer.js";
+import { type LayerOptions, openLayer } from "../layer/create-layer.js";
+import type { App } from "../protocol/app.js";
+import type { Layer } from "../protocol/layer.js";
+import type { BaseScope } from "../protocol/scope.js";
+import { setting } from "../settings/kinds.js";
+import { type Options, resolveSettings, type Values } from "../settings/setting.js";
+import { createLogger, logSettings } from "../telemetry/logger.js";
+import { Recorder } from "../telemetry/recorder.js";
+import { startLifespan } from "./lifespan.js";
+
+export const runtimeSettings = {
+  ...logSettings,
+  drainSeconds: setting.seconds("How long a stopping process has to finish its work", 20),
+  lifespanSeconds: setting.seconds("How long start-up hooks, and shutdown hooks, may take", 30, {
+    min: 0.01,
+  }),
+};
+
+export interface RuntimeOptions extends LayerOptions, Options<typeof runtimeSettings> {
+  /** A URL, which is opened with these options and closed at the end, or a layer that stays yours. */
+  readonly layer?: Layer | string | undefined;
+  /** More layers, by alias. */
+  readonly layers?: Readonly<Record<string, Layer | string>> | undefined;
+}
+
+/** What a server and a worker both stand on: their layers, and the app's lifespan. */
+export interface Runtime extends BaseScope {
+  readonly layer: ChannelLayer;
+  readonly telemetry: Recorder;
+  readonly settings: Values<typeof runtimeSettings>;
+  close(): Promise<void>;
+}
+
+export function baseScopeOf({ layer, layers, state, telemetry }: BaseScope): BaseScope {
+  return { layer, layers, state, telemetry };
+}
+
+export async function openRuntime(app: App, options: RuntimeOptions): Promise<Runtime> {
+  const settings = resolveSettings(runtimeSettings, options);
+  const { layer: main = "memory://" } = options;
+  const telemetry =
+    typeof main === "string"
+      ? new Recorder(options.logger ?? createLogger(settings.logLevel))
+      : coreOf(main).telemetry;
+  const owned: Layer[] = [];
+
+  async function open(source: Layer | string): Promise<ChannelLayer> {
+    if (typeof source !== "string") return coreOf(source);
+    const opened = await openLayer(source, options, telemetry);
+    owned.push(opened);
+    return opened;
+  }
+
+  async function closeLayers(): Promise<void> {
+    await Promise.all(owned.map((layer) => layer.close()));
+  }
+
+  try {
+    const layer = await open(main);
+    const layers: Record<string, Layer> = Object.create(null);
+    for (const [alias, source] of Object.entries(options.layers ?? {}))
+      layers[alias] = await open(source);
+    layers.default = layer;
+    const base = { layer, layers, state: {}, telemetry };
+    const shutDown = await startLifespan(app, base, settings.lifespanSeconds * 1000);
+    return { ...base, settings, close: () => shutDown().then(closeLayers) };
+  } catch (error) {
+    await closeLayers();
+    throw error;
+  }
+}

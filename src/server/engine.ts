@@ -1,0 +1,94 @@
+import type { Frame } from "../layer/frame.js";
+import type { FrameData } from "../protocol/connection.js";
+import type { HeaderList, RequestHeaders } from "../protocol/headers.js";
+
+/** A socket library, behind the few things that the server needs of one. */
+export interface Engine {
+  readonly name: string;
+  /** Throws `StartupFailed` if the port cannot be had. */
+  listen(options: ListenOptions, door: Door): Promise<Listener>;
+}
+
+export interface ListenOptions {
+  readonly host: string;
+  readonly port: number;
+  /** A peer that is silent for this long is cut. It is pinged well before. */
+  readonly idleSeconds: number;
+  /** A message that is larger than this need not be read, or answered with a close frame. */
+  readonly maxPayloadBytes: number;
+}
+
+export interface Listener {
+  readonly port: number;
+  /** Accepts no more connections, and leaves those that are open. */
+  stop(): void;
+  /** Cuts whatever is still open. */
+  destroy(): void;
+}
+
+export interface RequestHead {
+  readonly method: string;
+  readonly path: string;
+  readonly queryString: string;
+  readonly headers: RequestHeaders;
+  /** The address at the other end of the TCP connection. */
+  readonly peer: string;
+  readonly secure: boolean;
+}
+
+/** Where an engine hands requests in. The wire is not used before the call has returned. */
+export interface Door {
+  request(head: RequestHead, wire: HttpWire): HttpListener;
+  upgrade(head: RequestHead, wire: SocketWire): SocketListener;
+}
+
+export interface Response {
+  readonly status: number;
+  readonly headers: HeaderList;
+  /** Undefined for a response that has none, whose headers then go out as they are. */
+  readonly body: FrameData | undefined;
+}
+
+export interface Wire {
+  /** True from a write that the kernel did not take whole until the listener's `drained`. */
+  readonly congested: boolean;
+  /** Writes frames together until it is congested, and returns how many that was. */
+  write(frames: readonly Frame[]): number;
+}
+
+/** None of its methods is called after `deny`, `close` or the listener's `closed`. */
+export interface SocketWire extends Wire {
+  accept(subprotocol: string | undefined, headers: HeaderList): void;
+  deny(response: Response): void;
+  close(code: number, reason: string): void;
+}
+
+export interface SocketListener {
+  /** `data` is the listener's to keep. `size` is its length on the wire, after any inflating. */
+  message(data: FrameData, size: number): void;
+  drained(): void;
+  /** The link has ended, during the handshake or later. It may also follow `close`. */
+  closed(code: number, reason: string): void;
+}
+
+/** None of its methods is called after `respond`, `end`, `abort` or the listener's `aborted`. */
+export interface HttpWire extends Wire {
+  /** Sends a whole response. What is left of the request's body is read and thrown away. */
+  respond(response: Response): void;
+  /** Begins a streamed response, whose body is then written as frames. */
+  start(status: number, headers: HeaderList): void;
+  end(): void;
+  /** Cuts the connection, so that a broken stream cannot pass for a whole one. */
+  abort(): void;
+  pause(): void;
+  resume(): void;
+}
+
+export interface HttpListener {
+  /** Whether the engine is to call `body` at all. */
+  readonly expectsBody: boolean;
+  /** `chunk` is the listener's to keep. */
+  body(chunk: Uint8Array, last: boolean): void;
+  drained(): void;
+  aborted(): void;
+}

@@ -1,0 +1,146 @@
+import type { App, Receive, Send } from "../protocol/app.js";
+import { type Deferred, deferred } from "../protocol/promises.js";
+import type { Scope } from "../protocol/scope.js";
+import type { Runtime } from "../runtime/runtime.js";
+import { TrustedProxies } from "./client-address.js";
+import type {
+  Door,
+  HttpListener,
+  HttpWire,
+  RequestHead,
+  Response,
+  SocketListener,
+  SocketWire,
+} from "./engine.js";
+import { HttpExchange } from "./http-exchange.js";
+import { errorResponse, jsonResponse } from "./responses.js";
+import type { ServerValues } from "./settings.js";
+import { SocketConnection } from "./socket-connection.js";
+
+const NO_PARAMS = Object.freeze({});
+const NO_SUBPROTOCOLS: readonly string[] = Object.freeze([]);
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+
+/** A socket or a request that is being served. */
+export interface Served {
+  returned(): void;
+  threw(error: unknown): void;
+  /** Ends it because the node is stopping. */
+  drain(): void;
+}
+
+/** Gives each request that an engine hands in a scope, and runs the app on it. */
+export class Host implements Door {
+  readonly served = new Set<Served>();
+  draining = false;
+  readonly #proxies: TrustedProxies;
+  #idle: Deferred<void> | undefined;
+
+  constructor(
+    readonly app: App,
+    readonly runtime: Runtime,
+    readonly settings: ServerValues,
+  ) {
+    this.#proxies = new TrustedProxies(settings.trustedProxies);
+  }
+
+  request(head: RequestHead, wire: HttpWire): HttpListener {
+    const exchange = new HttpExchange(this, wire, head);
+    this.served.add(exchange);
+    queueMicrotask(() => {
+      const health = this.#health(head.path);
+      if (health) return exchange.respond(health);
+      const { layer, layers, state, telemetry } = this.runtime;
+      const { client, secure } = this.#proxies.originOf(head.peer, head.secure, head.headers);
+      exchange.run({
+        type: "http",
+        scheme: secure ? "https" : "http",
+        method: head.method,
+        path: head.path,
+        rootPath: this.#rootOf(head.path),
+        queryString: head.queryString,
+        params: NO_PARAMS,
+        headers: head.headers,
+        client,
+        connection: exchange.inbox,
+        framing: undefined,
+        layer,
+        layers,
+        state,
+        telemetry,
+      });
+    });
+    return exchange;
+  }
+
+  upgrade(head: RequestHead, wire: SocketWire): SocketListener {
+    const offered = head.headers.get("sec-websocket-protocol")?.split(",");
+    const subprotocols =
+      offered?.map((name) => name.trim()).filter((name) => TOKEN.test(name)) ?? NO_SUBPROTOCOLS;
+    const connection = new SocketConnection(this, wire, subprotocols);
+    this.served.add(connection);
+    const { layer, layers, state, telemetry } = this.runtime;
+    const { client, secure } = this.#proxies.originOf(head.peer, head.secure, head.headers);
+    connection.run({
+      type: "websocket",
+      scheme: secure ? "wss" : "ws",
+      subprotocols,
+      path: head.path,
+      rootPath: this.#rootOf(head.path),
+      queryString: head.queryString,
+      params: NO_PARAMS,
+      headers: head.headers,
+      client,
+      connection: connection.inbox,
+      framing: undefined,
+      layer,
+      layers,
+      state,
+      telemetry,
+    });
+    return connection;
+  }
+
+  launch(scope: Scope, receive: Receive, send: Send, served: Served): void {
+    let result: Promise<void>;
+    try {
+      result = Promise.resolve(this.app(scope, receive, send));
+    } catch (error) {
+      result = Promise.reject(error);
+    }
+    result.then(
+      () => served.returned(),
+      (error) => {
+        this.runtime.telemetry.failed(error, {});
+        served.threw(error);
+      },
+    );
+  }
+
+  forget(served: Served): void {
+    this.served.delete(served);
+    if (this.served.size > 0) return;
+    this.#idle?.resolve();
+    this.#idle = undefined;
+  }
+
+  /** Resolves when nothing is being served. */
+  async idle(): Promise<void> {
+    if (this.served.size === 0) return;
+    this.#idle ??= deferred();
+    await this.#idle.promise;
+  }
+
+  #rootOf(path: string): string {
+    const { rootPath } = this.settings;
+    return rootPath !== "" && `${path}/`.startsWith(`${rootPath}/`) ? rootPath : "";
+  }
+
+  #health(path: string): Response | undefined {
+    if (path === "/healthz" || path === "/healthz/") return jsonResponse(200, { status: "alive" });
+    if (path !== "/readyz" && path !== "/readyz/") return undefined;
+    if (this.draining) return errorResponse(503, "node is draining");
+    const ready = Object.values(this.runtime.layers).every((layer) => layer.ready);
+    return ready ? jsonResponse(200, { status: "ready" }) : errorResponse(503, "layer unavailable");
+  }
+}

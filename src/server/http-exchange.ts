@@ -1,0 +1,238 @@
+import { ENTRY_BYTES } from "../layer/backlog.js";
+import { Frame } from "../layer/frame.js";
+import { Inbox } from "../layer/inbox.js";
+import { outcomeOf, ProtocolError } from "../protocol/errors.js";
+import type { Event } from "../protocol/events.js";
+import type { HeaderList } from "../protocol/headers.js";
+import type { HttpScope } from "../protocol/scope.js";
+import type { HttpListener, HttpWire, RequestHead, Response } from "./engine.js";
+import type { Host, Served } from "./host.js";
+import { Outbox } from "./outbox.js";
+import { checkedHeaders, checkedStatus, errorResponse } from "./responses.js";
+
+/** Above this much of a body that the app has not read, the client is made to wait. */
+const UNREAD_BYTES = 256 * 1024;
+
+const NO_BODY: Event = { type: "http.request", body: new Uint8Array(), moreBody: false };
+const DISCONNECT: Event = { type: "http.disconnect" };
+
+/** One HTTP request and its response, until both its app and its link have ended. */
+export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Served {
+  readonly inbox: Inbox;
+  readonly expectsBody: boolean;
+  readonly #isHead: boolean;
+  readonly #declaredBytes: number;
+  #timer: NodeJS.Timeout | undefined;
+  #start:
+    | { readonly status: number; readonly headers: HeaderList; readonly given: HeaderList }
+    | undefined;
+  /** The head is held until the body begins, so that a response in one piece is one write. */
+  #state: "waiting" | "streaming" | "ending" | "done" = "waiting";
+  #receivedBytes = 0;
+  #unreadBytes = 0;
+  #paused = false;
+  #running = false;
+
+  constructor(host: Host, wire: HttpWire, { method, headers }: RequestHead) {
+    super(host, wire);
+    this.inbox = new Inbox(host.runtime.layer, this);
+    this.#isHead = method === "HEAD";
+    this.#declaredBytes = Number(headers.get("content-length") ?? 0);
+    this.expectsBody = this.#declaredBytes > 0 || headers.get("transfer-encoding") !== undefined;
+  }
+
+  /** Whether it is a stream that may never end by itself. */
+  get streaming(): boolean {
+    return this.#state === "streaming";
+  }
+
+  run(scope: HttpScope): void {
+    if (this.#state === "done") return;
+    if (this.#declaredBytes > this.host.settings.maxBodyBytes) return this.#refuseBody();
+    this.#running = true;
+    const lateMs = this.host.settings.requestSeconds * 1000;
+    this.#timer = setTimeout(() => this.#fail(503, "request timed out"), lateMs);
+    if (!this.expectsBody) this.inbox.push(NO_BODY, 0);
+    this.host.launch(
+      scope,
+      () => this.#receive(),
+      async (event) => this.#send(event),
+      this,
+    );
+  }
+
+  respond(response: Response): void {
+    if (this.#state !== "waiting") return;
+    const { status } = response;
+    const bodiless = this.#isHead || status === 204 || status === 304;
+    this.#release();
+    this.wire.respond(bodiless ? this.#withoutBody(response) : response);
+    this.#finish();
+  }
+
+  returned(): void {
+    if (this.#state === "waiting" || this.#state === "streaming") {
+      const error = new ProtocolError("The app returned before its response was complete");
+      this.host.runtime.telemetry.failed(error, {});
+      this.#fail(500, "internal error");
+    }
+    this.#running = false;
+    if (this.#state === "done") this.host.forget(this);
+  }
+
+  threw(error: unknown): void {
+    const { status, reason } = outcomeOf(error);
+    this.#fail(status, reason);
+    this.returned();
+  }
+
+  /** A stream ends after what it holds; a response that has not begun gets `status`. */
+  close(_code: number, reason: string, status = 503): void {
+    if (this.#state === "streaming") this.#endStream();
+    else this.respond(errorResponse(status, reason));
+  }
+
+  drain(): void {
+    this.close(0, "node is draining");
+  }
+
+  override write(frame: Frame): void {
+    if (this.#start) this.#stream();
+    super.write(frame);
+  }
+
+  body(chunk: Uint8Array, last: boolean): void {
+    if (this.inbox.ended) return;
+    this.#receivedBytes += chunk.length;
+    if (this.#receivedBytes > this.host.settings.maxBodyBytes) return this.#refuseBody();
+    this.#unreadBytes += chunk.length + ENTRY_BYTES;
+    if (!this.inbox.push({ type: "http.request", body: chunk, moreBody: !last }, 0)) {
+      this.#fail(413, "the body came in too many pieces");
+    } else if (!last && !this.#paused && this.#unreadBytes > UNREAD_BYTES) {
+      this.#paused = true;
+      this.wire.pause();
+    }
+  }
+
+  aborted(): void {
+    this.#finish();
+  }
+
+  protected get open(): boolean {
+    return this.#state === "streaming" || this.#state === "ending";
+  }
+
+  protected beforeFlush(): void {
+    if (this.#start && !this.empty) this.#stream();
+  }
+
+  protected emptied(): void {
+    if (this.#state !== "ending") return;
+    this.#release();
+    this.wire.end();
+    this.#finish();
+  }
+
+  protected overrun(): void {
+    this.#abort();
+  }
+
+  async #receive(): Promise<Event> {
+    const event = await this.inbox.receive();
+    if (event.type === "http.request") {
+      this.#unreadBytes -= event.body.length + ENTRY_BYTES;
+      if (this.#unreadBytes <= UNREAD_BYTES / 2) this.#release();
+    }
+    return event;
+  }
+
+  #send(event: Event): Promise<void> | undefined {
+    if (event.type === "http.response.start") {
+      if (this.#start) throw new ProtocolError("http.response.start was sent twice");
+      const { status, headers = [] } = event;
+      this.#start = {
+        status: checkedStatus(status),
+        headers: checkedHeaders(headers),
+        given: headers,
+      };
+      clearTimeout(this.#timer);
+      if (!this.empty) this.schedule();
+      return undefined;
+    }
+    if (event.type !== "http.response.body") {
+      throw new ProtocolError(`${event.type} cannot be sent in an http scope`);
+    }
+    if (!this.#start) throw new ProtocolError("http.response.body came before http.response.start");
+    const { body = "", moreBody = false } = event;
+    if (!moreBody && this.#state === "waiting" && this.empty) {
+      this.respond({ status: this.#start.status, headers: this.#start.headers, body });
+      return undefined;
+    }
+    this.#stream();
+    if (this.#state !== "streaming") return undefined;
+    if (body.length > 0) super.write(new Frame(body));
+    if (!moreBody) this.#endStream();
+    return this.paced();
+  }
+
+  #stream(): void {
+    if (this.#state !== "waiting" || !this.#start) return;
+    const { status, headers } = this.#start;
+    if (this.#isHead || status === 204 || status === 304)
+      this.respond({ status, headers, body: undefined });
+    else {
+      this.#state = "streaming";
+      this.wire.start(status, headers);
+    }
+  }
+
+  #endStream(): void {
+    if (this.#state !== "streaming") return;
+    this.#state = "ending";
+    this.seal();
+    this.inbox.end(DISCONNECT);
+  }
+
+  /** The answer to HEAD tells the length that GET would have had, where that is known. */
+  #withoutBody({ status, headers, body }: Response): Response {
+    const declared = this.#start?.given.find(
+      ([name]) => name.toLowerCase() === "content-length",
+    )?.[1];
+    const length = body?.length ? String(Buffer.byteLength(body)) : declared;
+    const known = this.#isHead && length !== undefined;
+    return {
+      status,
+      headers: known ? [...headers, ["content-length", length]] : headers,
+      body: undefined,
+    };
+  }
+
+  #refuseBody(): void {
+    this.#fail(413, `body over ${this.host.settings.maxBodyBytes} bytes`);
+  }
+
+  #fail(status: number, reason: string): void {
+    if (this.#state === "streaming") this.#abort();
+    else this.respond(errorResponse(status, reason));
+  }
+
+  #abort(): void {
+    if (this.#state === "done") return;
+    this.wire.abort();
+    this.#finish();
+  }
+
+  #release(): void {
+    if (this.#paused && this.#state !== "done") this.wire.resume();
+    this.#paused = false;
+  }
+
+  #finish(): void {
+    if (this.#state === "done") return;
+    this.#state = "done";
+    clearTimeout(this.#timer);
+    this.discard("closed");
+    this.inbox.end(DISCONNECT);
+    if (!this.#running) this.host.forget(this);
+  }
+}

@@ -1,0 +1,15 @@
+import { messageOf, StartupFailed } from "../protocol/errors.js";
+import type { ListenOptions } from "./engine.js";
+
+const ADVICE = new Map([
+  ["EADDRINUSE", "the port is in use; stop what is using it, or set PORT"],
+  ["EACCES", "this user may not use that port; set PORT to 1024 or above"],
+  ["EADDRNOTAVAIL", "this machine has no such address; set HOST"],
+  ["ENOTFOUND", "the name does not resolve; set HOST"],
+]);
+
+export function listenError({ host, port }: ListenOptions, cause: unknown): StartupFailed {
+  const code = cause instanceof Error && "code" in cause ? String(cause.code) : "";
+  const reason = ADVICE.get(code) ?? messageOf(cause);
+  return new StartupFailed(`Cannot listen on ${host}:${port}: ${reason}`, { cause });
+}

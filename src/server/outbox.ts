@@ -1,0 +1,147 @@
+import type { Frame } from "../layer/frame.js";
+import { type Deferred, DONE, deferred } from "../protocol/promises.js";
+import type { Wire } from "./engine.js";
+import type { Host } from "./host.js";
+
+/** Above this many unsent bytes, an app's `send` waits. */
+const PACE_BYTES = 256 * 1024;
+
+/** What a frame costs beside its payload, so that empty ones cannot pile up without bound. */
+const FRAME_BYTES = 16;
+
+let due: Outbox<Wire>[] = [];
+
+function flushAll(): void {
+  const outboxes = due;
+  due = [];
+  for (const outbox of outboxes) outbox.flush();
+}
+
+/**
+ * A client's unsent frames, flushed once per event-loop turn in one write. While the wire is
+ * congested they wait here, where a broadcast's frame is shared, and not as copies in the engine.
+ * A client that falls too far behind is closed: it sees an unbroken prefix, and never a hole.
+ */
+export abstract class Outbox<W extends Wire> {
+  #frames: Frame[] | undefined;
+  #bytes = 0;
+  #scheduled = false;
+  #sealed = false;
+  #wait: (Deferred<void> & { readonly timer: NodeJS.Timeout }) | undefined;
+
+  constructor(
+    protected readonly host: Host,
+    protected readonly wire: W,
+  ) {}
+
+  /** Whether frames may be written now. */
+  protected abstract get open(): boolean;
+  /** Runs at the start of a flush, in a turn of its own and so outside any engine callback. */
+  protected abstract beforeFlush(): void;
+  /** Every frame is with the engine. */
+  protected abstract emptied(): void;
+  /** The client is too slow, and its unsent frames are gone. */
+  protected abstract overrun(): void;
+
+  write(frame: Frame): void {
+    if (this.#bytes > this.host.settings.outboxBytes) this.#relieve();
+    if (this.#sealed) {
+      this.host.runtime.telemetry.dropped("closed");
+      return;
+    }
+    this.#bytes += frame.bytes.length + FRAME_BYTES;
+    if (this.#frames) this.#frames.push(frame);
+    else {
+      this.#frames = [frame];
+      this.schedule();
+    }
+  }
+
+  drained(): void {
+    this.#wait?.timer.refresh();
+    this.schedule();
+  }
+
+  flush(): void {
+    this.#scheduled = false;
+    try {
+      this.beforeFlush();
+      if (!this.open) return;
+      this.#transmit();
+      if (!this.#frames) this.emptied();
+      else if (this.#sealed) this.#awaitProgress();
+    } catch (error) {
+      this.host.runtime.telemetry.failed(error, { while: "writing to a client" });
+    }
+  }
+
+  protected get empty(): boolean {
+    return this.#frames === undefined;
+  }
+
+  protected schedule(): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    if (due.push(this) === 1) setImmediate(flushAll);
+  }
+
+  /** What a send returns: it settles when there is room for more, or the client is gone. */
+  protected paced(): Promise<void> {
+    return this.#bytes > PACE_BYTES ? this.#awaitProgress() : DONE;
+  }
+
+  /** Takes no more frames. Those that it holds are still written. */
+  protected seal(): void {
+    this.#sealed = true;
+    this.schedule();
+  }
+
+  /** Takes no more frames, and drops those that it holds. */
+  protected discard(reason: "closed" | "slow_reader"): void {
+    this.host.runtime.telemetry.dropped(reason, this.#frames?.length ?? 0);
+    this.#sealed = true;
+    this.#frames = undefined;
+    this.#bytes = 0;
+    this.#endWait();
+  }
+
+  #transmit(): void {
+    const frames = this.#frames;
+    if (!frames || this.wire.congested) return;
+    const written = this.wire.write(frames);
+    if (written === frames.length) {
+      this.#frames = undefined;
+      this.#bytes = 0;
+    } else {
+      for (const frame of frames.splice(0, written))
+        this.#bytes -= frame.bytes.length + FRAME_BYTES;
+    }
+    if (this.#wait && this.#bytes <= PACE_BYTES) this.#endWait();
+  }
+
+  /** A burst within one turn is no fault of the client's, so the wire is tried before giving up. */
+  #relieve(): void {
+    if (this.#sealed) return;
+    if (this.open) this.#transmit();
+    if (this.#bytes > this.host.settings.outboxBytes) this.#giveUp();
+  }
+
+  #giveUp(): void {
+    this.discard("slow_reader");
+    this.overrun();
+  }
+
+  #awaitProgress(): Promise<void> {
+    this.#wait ??= {
+      ...deferred(),
+      timer: setTimeout(() => this.#giveUp(), this.host.settings.stallSeconds * 1000),
+    };
+    return this.#wait.promise;
+  }
+
+  #endWait(): void {
+    clearTimeout(this.#wait?.timer);
+    this.#wait?.resolve();
+    this.#wait = undefined;
+  }
+}

@@ -1,0 +1,60 @@
+import type { App } from "../protocol/app.js";
+import type { Layer } from "../protocol/layer.js";
+import { openRuntime, type RuntimeOptions } from "../runtime/runtime.js";
+import { type Options, resolveSettings } from "../settings/setting.js";
+import { consume, type workerSettings } from "../worker/worker.js";
+import { drain } from "./drain.js";
+import { Host } from "./host.js";
+import { serverSettings } from "./settings.js";
+import { loadUwsEngine } from "./uws/engine.js";
+
+/** A message over the limit gets its close code only if it is read whole. Past this it is cut off. */
+const READ_PAST_LIMIT = 4;
+
+export interface ServeOptions
+  extends RuntimeOptions,
+    Options<typeof serverSettings>,
+    Options<typeof workerSettings> {
+  /** Fixed channels to consume in this process too, which the memory layer has no other way to do. */
+  readonly channels?: readonly string[] | undefined;
+}
+
+export interface Server {
+  /** Such as `http://127.0.0.1:8000`. */
+  readonly url: string;
+  readonly port: number;
+  readonly layer: Layer;
+  /** Drains the node: see `drainSeconds`. */
+  close(): Promise<void>;
+}
+
+/** Serves an app over WebSocket and HTTP. Resolves once it has started and is listening. */
+export async function serve(app: App, options: ServeOptions = {}): Promise<Server> {
+  const settings = resolveSettings(serverSettings, options);
+  const engine = loadUwsEngine();
+  const runtime = await openRuntime(app, options);
+  let stopJobs: (() => Promise<void>) | undefined;
+  try {
+    stopJobs = await consume(app, runtime, { ...options, channels: options.channels ?? [] });
+    const host = new Host(app, runtime, settings);
+    const maxPayloadBytes = runtime.layer.settings.maxMessageBytes * READ_PAST_LIMIT;
+    const listener = await engine.listen({ ...settings, maxPayloadBytes }, host);
+    const { port } = listener;
+    const url = `http://${settings.host.includes(":") ? `[${settings.host}]` : settings.host}:${port}`;
+    runtime.telemetry.log.info(
+      { node: runtime.layer.node, engine: engine.name },
+      `listening on ${url}`,
+    );
+
+    const shutDown = async (): Promise<void> => {
+      await Promise.all([drain(host, listener, runtime.settings.drainSeconds), stopJobs?.()]);
+      await runtime.close();
+    };
+    let closing: Promise<void> | undefined;
+    return { url, port, layer: runtime.layer, close: () => (closing ??= shutDown()) };
+  } catch (error) {
+    await stopJobs?.();
+    await runtime.close();
+    throw error;
+  }
+}

@@ -1,0 +1,81 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { NO_CLOSE_FRAME } from "../../protocol/close-codes.js";
+import type { Door, Engine, Listener, ListenOptions } from "../engine.js";
+import { listenError } from "../listen-error.js";
+import { UwsHttpWire } from "./http-wire.js";
+import { loadUws, type Uws, type UwsApp } from "./library.js";
+import { copyOf, readHead } from "./messages.js";
+import { UwsSocketWire } from "./socket-wire.js";
+
+/** Without this, a second node would start happily on a busy port and take half its clients. */
+const EXCLUSIVE_PORT = 1;
+
+export function loadUwsEngine(): Engine {
+  const { uws, from } = loadUws();
+  return { name: `uws (${from})`, listen: (options, door) => listen(uws, options, door) };
+}
+
+async function listen(uws: Uws, options: ListenOptions, door: Door): Promise<Listener> {
+  const app = uws.App();
+  route(app, options, door);
+  let socket = await new Promise<object | false>((resolve) =>
+    app.listen(options.host, options.port, EXCLUSIVE_PORT, resolve),
+  );
+  if (!socket) throw listenError(options, await whyNot(options));
+  const stop = (): void => {
+    if (socket) uws.us_listen_socket_close(socket);
+    socket = false;
+  };
+  return {
+    port: uws.us_socket_local_port(socket),
+    stop,
+    destroy() {
+      stop();
+      app.close();
+    },
+  };
+}
+
+function route(app: UwsApp, options: ListenOptions, door: Door): void {
+  app.ws<{ wire: UwsSocketWire }>("/*", {
+    maxPayloadLength: options.maxPayloadBytes,
+    // No limit, since past one the library drops frames without a word. The outbox is the limit.
+    maxBackpressure: 0,
+    idleTimeout: options.idleSeconds,
+    sendPingsAutomatically: true,
+    upgrade(response, request, context) {
+      const key = request.getHeader("sec-websocket-key");
+      const extensions = request.getHeader("sec-websocket-extensions");
+      const wire = new UwsSocketWire({ response, key, extensions, context });
+      response.onAborted(() => wire.closed(NO_CLOSE_FRAME, ""));
+      wire.listener = door.upgrade(readHead(response, request, false), wire);
+    },
+    open(socket) {
+      socket.getUserData().wire.socket = socket;
+    },
+    message(socket, message, binary) {
+      const data = binary ? copyOf(message) : Buffer.from(message).toString();
+      socket.getUserData().wire.listener?.message(data, message.byteLength);
+    },
+    drain: (socket) => socket.getUserData().wire.drained(),
+    close: (socket, code, reason) =>
+      socket.getUserData().wire.closed(code, Buffer.from(reason).toString()),
+  });
+  app.any("/*", (response, request) => {
+    const wire = new UwsHttpWire(response);
+    wire.attach(door.request(readHead(response, request, false), wire));
+  });
+}
+
+/** The library gives no reason for a failed listen, so Node is asked to try the same. */
+async function whyNot({ host, port }: ListenOptions): Promise<unknown> {
+  const server = createServer().listen({ host, port, exclusive: true });
+  try {
+    await once(server, "listening");
+    server.close();
+    return new Error("the port was busy a moment ago");
+  } catch (error) {
+    return error;
+  }
+}

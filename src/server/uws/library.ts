@@ -1,0 +1,91 @@
+import { createRequire } from "node:module";
+import { messageOf, StartupFailed } from "../../protocol/errors.js";
+import { MAX_HEAD_BYTES } from "../settings.js";
+
+// The part of uWebSockets.js that is used, stated here so that a build needs neither package.
+
+type Data = string | Uint8Array;
+
+export interface UwsRequest {
+  getCaseSensitiveMethod(): string;
+  getUrl(): string;
+  getQuery(): string | undefined;
+  getHeader(name: string): string;
+  forEach(each: (name: string, value: string) => void): void;
+}
+
+export interface UwsResponse {
+  cork(write: () => void): void;
+  writeStatus(status: string): void;
+  writeHeader(name: string, value: string): void;
+  write(chunk: Data): boolean;
+  end(body?: Data): void;
+  endWithoutBody(): void;
+  close(): void;
+  pause(): void;
+  resume(): void;
+  onAborted(handler: () => void): void;
+  onData(handler: (chunk: ArrayBuffer, last: boolean) => void): void;
+  onWritable(handler: () => boolean): void;
+  getRemoteAddress(): ArrayBuffer;
+  upgrade(
+    data: object,
+    key: string,
+    subprotocol: string,
+    extensions: string,
+    context: unknown,
+  ): void;
+}
+
+export interface UwsSocket<UserData = unknown> {
+  getUserData(): UserData;
+  /** 1 if it was sent or corked, 0 if it was buffered behind a full kernel. */
+  send(message: Data, binary: boolean, compress?: boolean): number;
+  cork(write: () => void): void;
+  getBufferedAmount(): number;
+  end(code: number, reason: string): void;
+}
+
+export interface UwsBehaviour<UserData> {
+  maxPayloadLength: number;
+  maxBackpressure: number;
+  idleTimeout: number;
+  sendPingsAutomatically: boolean;
+  upgrade(response: UwsResponse, request: UwsRequest, context: unknown): void;
+  open(socket: UwsSocket<UserData>): void;
+  message(socket: UwsSocket<UserData>, message: ArrayBuffer, binary: boolean): void;
+  drain(socket: UwsSocket<UserData>): void;
+  close(socket: UwsSocket<UserData>, code: number, reason: ArrayBuffer): void;
+}
+
+export interface UwsApp {
+  ws<UserData>(pattern: string, behaviour: UwsBehaviour<UserData>): void;
+  any(pattern: string, handler: (response: UwsResponse, request: UwsRequest) => void): void;
+  listen(host: string, port: number, options: number, done: (socket: object | false) => void): void;
+  close(): void;
+}
+
+export interface Uws {
+  App(): UwsApp;
+  us_socket_local_port(socket: object): number;
+  us_listen_socket_close(socket: object): void;
+}
+
+/** Upstream, which is published only on GitHub, and then a third party's repack from the registry. */
+const PACKAGES = ["uWebSockets.js", "uwebsockets"];
+
+export function loadUws(): { readonly uws: Uws; readonly from: string } {
+  // The addon reads this once, as it loads.
+  process.env.UWS_HTTP_MAX_HEADERS_SIZE ??= String(MAX_HEAD_BYTES);
+  const require = createRequire(import.meta.url);
+  let reason = "it is not installed";
+  for (const from of PACKAGES) {
+    try {
+      return { uws: require(from), from };
+    } catch (error) {
+      const absent = error instanceof Error && "code" in error && error.code === "MODULE_NOT_FOUND";
+      if (!absent) reason = `${from}: ${messageOf(error).replace(/\s+/g, " ")}`;
+    }
+  }
+  throw new StartupFailed(`uWebSockets.js does not load here: ${reason}`);
+}

@@ -1,0 +1,89 @@
+import type { Frame } from "../../layer/frame.js";
+import type { HeaderList } from "../../protocol/headers.js";
+import type { Response, SocketListener, SocketWire } from "../engine.js";
+import type { UwsResponse, UwsSocket } from "./library.js";
+import { writeHead, writeResponse } from "./messages.js";
+
+const SENT = 1;
+
+export interface PendingUpgrade {
+  readonly response: UwsResponse;
+  readonly key: string;
+  readonly extensions: string;
+  readonly context: unknown;
+}
+
+// The arguments and result of `writeCorked`, kept here so that a write allocates no closure.
+let corkedSocket: UwsSocket | undefined;
+let corkedFrames: readonly Frame[] = [];
+let corkedCount = 0;
+
+function writeCorked(): void {
+  corkedCount = 0;
+  for (const frame of corkedFrames) {
+    corkedCount++;
+    if (corkedSocket?.send(frame.bytes, frame.binary) !== SENT) return;
+  }
+}
+
+export class UwsSocketWire implements SocketWire {
+  congested = false;
+  listener: SocketListener | undefined;
+  socket: UwsSocket | undefined;
+  #pending: PendingUpgrade | undefined;
+
+  constructor(pending: PendingUpgrade) {
+    this.#pending = pending;
+  }
+
+  accept(subprotocol: string | undefined, headers: HeaderList): void {
+    if (!this.#pending) return;
+    const { response, key, extensions, context } = this.#pending;
+    this.#pending = undefined;
+    response.cork(() => {
+      if (headers.length > 0) writeHead(response, 101, headers);
+      response.upgrade({ wire: this }, key, subprotocol ?? "", extensions, context);
+    });
+  }
+
+  deny(response: Response): void {
+    if (this.#pending) writeResponse(this.#pending.response, response);
+    this.#pending = undefined;
+  }
+
+  write(frames: readonly Frame[]): number {
+    const { socket } = this;
+    const [first] = frames;
+    if (!socket || !first) return frames.length;
+    if (frames.length === 1) {
+      this.congested =
+        socket.send(first.bytes, first.binary) !== SENT && socket.getBufferedAmount() > 0;
+      return 1;
+    }
+    let written = 0;
+    // A send can report a full kernel that the uncork then empties, and no `drain` would follow.
+    do {
+      corkedSocket = socket;
+      corkedFrames = written === 0 ? frames : frames.slice(written);
+      socket.cork(writeCorked);
+      written += corkedCount;
+      this.congested = socket.getBufferedAmount() > 0;
+    } while (!this.congested && written < frames.length);
+    return written;
+  }
+
+  close(code: number, reason: string): void {
+    this.socket?.end(code, reason);
+  }
+
+  drained(): void {
+    if (!this.congested || this.socket?.getBufferedAmount() !== 0) return;
+    this.congested = false;
+    this.listener?.drained();
+  }
+
+  closed(code: number, reason: string): void {
+    this.socket = this.#pending = undefined;
+    this.listener?.closed(code, reason);
+  }
+}

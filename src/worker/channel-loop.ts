@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Source } from "../layer/source.js";
+import type { App } from "../protocol/app.js";
+import type { Received } from "../protocol/layer.js";
+import { type Deferred, deferred } from "../protocol/promises.js";
+import type { ChannelScope } from "../protocol/scope.js";
+import type { Runtime } from "../runtime/runtime.js";
+import { runOnce } from "./job.js";
+
+const RETRY_MS = 250;
+
+/** Consumes one channel. It takes only as many jobs as it can start, so none waits here unseen. */
+export class ChannelLoop {
+  /** The jobs in hand. */
+  running = 0;
+  #jobEnded: Deferred<void> | undefined;
+
+  constructor(
+    readonly app: App,
+    readonly scope: ChannelScope,
+    readonly runtime: Runtime,
+    readonly concurrency: number,
+  ) {}
+
+  /** Resolves once `stop` has aborted and the jobs in hand are done. */
+  async run(stop: AbortSignal): Promise<void> {
+    const { layer, telemetry } = this.runtime;
+    const { channel } = this.scope;
+    const source = layer.fixedChannels.source(channel);
+    // Counts as a reader while busy too, so that the subscription stays.
+    source.readers++;
+    while (!stop.aborted) {
+      if (this.running >= this.concurrency) {
+        await this.#nextEnd();
+        continue;
+      }
+      try {
+        const jobs = await Source.takeFrom([source], this.concurrency - this.running, stop);
+        for (const job of jobs) void this.#perform(job);
+      } catch (error) {
+        if (stop.aborted || layer.closed) break;
+        telemetry.failed(error, { channel });
+        await sleep(RETRY_MS);
+      }
+    }
+    source.readers--;
+    while (this.running > 0) await this.#nextEnd();
+  }
+
+  #nextEnd(): Promise<void> {
+    this.#jobEnded = deferred();
+    return this.#jobEnded.promise;
+  }
+
+  async #perform({ channel, event, group }: Received): Promise<void> {
+    const { telemetry } = this.runtime;
+    this.running++;
+    try {
+      await runOnce(this.app, this.scope, { type: "layer.message", event, group });
+    } catch (error) {
+      telemetry.failed(error, { channel, type: event.type });
+      telemetry.dropped("handler_failed", 1, { channel, type: event.type });
+    }
+    this.running--;
+    this.#jobEnded?.resolve();
+  }
+}
