@@ -1,0 +1,49 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import { Hono } from "hono";
+import { BadRequest, type HttpScope, InvalidEvent, InvalidName, type UntypedEvent } from "millrace";
+import { z } from "zod";
+import { readJson } from "./read-json.js";
+import type { GatewaySettings } from "./settings.js";
+
+const typed = z.object({ type: z.string().min(1) });
+
+const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
+
+function isEvent(value: unknown): value is UntypedEvent {
+  return typed.safeParse(value).success;
+}
+
+async function readEvent(request: Request): Promise<UntypedEvent> {
+  const body = await readJson(request);
+  if (isEvent(body)) return body;
+  throw new BadRequest('the body must be a JSON object with a text "type"');
+}
+
+/** Lets other systems publish. Errors that it does not answer itself get their status from the server. */
+export function api({ apiKey }: GatewaySettings): Hono<{ Bindings: HttpScope }> {
+  const expected = apiKey === undefined ? undefined : digest(apiKey);
+  return new Hono<{ Bindings: HttpScope }>()
+    .use(async (c, next) => {
+      const given = /^bearer +(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1] ?? "";
+      if (expected && timingSafeEqual(expected, digest(given))) return next();
+      const error = expected
+        ? "send the API key as a bearer token"
+        : "the API is closed: no key is set";
+      return c.json({ error }, 401, { "www-authenticate": "Bearer" });
+    })
+    .post("/groups/:group", async (c) => {
+      await c.env.layer.untyped.groupSend(c.req.param("group"), await readEvent(c.req.raw));
+      return c.json({ accepted: true }, 202);
+    })
+    .post("/channels/:channel", async (c) => {
+      await c.env.layer.untyped.send(c.req.param("channel"), await readEvent(c.req.raw));
+      return c.json({ accepted: true }, 202);
+    })
+    .notFound((c) => c.json({ error: "not found" }, 404))
+    .onError((error, c) => {
+      // The caller holds the key, so it may be told exactly what is wrong.
+      if (error instanceof InvalidName || error instanceof InvalidEvent)
+        return c.json({ error: error.message }, 400);
+      throw error;
+    });
+}

@@ -1,0 +1,12 @@
+import "millrace";
+
+declare module "millrace" {
+  interface Events {
+    "chat.message": { message: string; user?: string };
+    "chat.image": { image: string; user: string };
+    "chat.error": { error: string };
+    "data.update": { data: unknown };
+    /** For the worker service, on the channel `thumbnails-generate`. */
+    generate: { image: Uint8Array; group: string; user: string; replyTo: string };
+  }
+}

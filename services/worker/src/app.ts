@@ -1,0 +1,18 @@
+import { channels, protocols, worker } from "millrace";
+import { thumbnailOf } from "./thumbnail.js";
+
+const thumbnails = worker({
+  on: {
+    async generate(job, { image, group, user, replyTo }) {
+      // A job that was posted to the HTTP API can hold text here, which sharp would open as a path.
+      if (!(image instanceof Uint8Array))
+        throw new TypeError("A generate job's image must be bytes");
+      const result = await thumbnailOf(image);
+      if ("error" in result)
+        await job.layer.send(replyTo, { type: "chat.error", error: result.error });
+      else await job.layer.groupSend(group, { type: "chat.image", image: result.url, user });
+    },
+  },
+});
+
+export default protocols({ channel: channels({ "thumbnails-generate": thumbnails }) });

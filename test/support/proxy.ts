@@ -1,0 +1,48 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+
+/** A loopback TCP proxy that can fail in the ways that a network does. */
+export async function startProxy(targetPort) {
+  const sockets = new Set<import("node:net").Socket>();
+  const proxy = {
+    port: 0,
+    /** "pass", "swallow" (both ways, leaving links open), "drop-replies" or "refuse". */
+    mode: "pass",
+    refused: 0,
+    reset() {
+      for (const socket of sockets) socket.resetAndDestroy();
+    },
+    close() {
+      for (const socket of sockets) socket.destroy();
+      server.close();
+    },
+  };
+  const server = createServer({ noDelay: true }, (client) => {
+    if (proxy.mode === "refuse") {
+      proxy.refused++;
+      client.destroy();
+      return;
+    }
+    const target = connect({ port: targetPort, host: "127.0.0.1", noDelay: true });
+    for (const [from, to, passing] of [
+      [client, target, ["pass", "drop-replies"]],
+      [target, client, ["pass"]],
+    ]) {
+      // TCP never skips bytes, so a link that has lost some stays silent for good.
+      let broken = false;
+      sockets.add(from);
+      from.on("error", () => {});
+      from.on("data", (chunk) => {
+        broken ||= !passing.includes(proxy.mode);
+        if (!broken) to.write(chunk);
+      });
+      from.on("close", () => {
+        sockets.delete(from);
+        to.destroy();
+      });
+    }
+  }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  proxy.port = server.address().port;
+  return proxy;
+}

@@ -1,0 +1,21 @@
+import { serve } from "millrace";
+import { onTestFinished } from "vitest";
+import { connect } from "./client.js";
+import { recordingLogger } from "./log.js";
+
+export const NOTHING_HELD = { channels: 0, groups: 0, memberships: 0, slots: 0, queued: 0 };
+
+/** Serves an app on a free port until the test ends. */
+export async function served(app, options = {}) {
+  const logger = recordingLogger();
+  const server = await serve(app, { port: 0, drainSeconds: 0, logger, ...options });
+  onTestFinished(() => server.close());
+  return {
+    ...server,
+    log: logger.lines,
+    connect: (path = "/", clientOptions = {}) => connect(server.url + path, clientOptions),
+    fetch: (path, init = {}) => fetch(server.url + path, init),
+    held: async () => (await server.layer.stats()).local,
+    dropped: async () => (await server.layer.stats()).dropped,
+  };
+}
