@@ -1,7 +1,7 @@
 MILLRACE := node dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: run build lint format test
+.PHONY: run build lint format test bench
 
 ## run: one gateway on the memory layer, with its workers in the same process
 run: build
@@ -24,6 +24,11 @@ format: $(INSTALLED)
 test: lint build
 	@infra/install-system.sh redis-server nginx chromium
 	npx vitest run
+
+## bench: the gateway beside a bare server; one row with ARGS="--workloads pairs --rounds 1"
+bench: build
+	@infra/install-system.sh redis-server
+	@node loadtest/bench/main.js $(ARGS)
 
 $(INSTALLED): package-lock.json
 	npm ci --ignore-scripts

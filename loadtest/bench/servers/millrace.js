@@ -1,0 +1,16 @@
+import { readFileSync } from "node:fs";
+import { parseEnv } from "node:util";
+import { plain } from "../client/plain.js";
+import { NodeProgram } from "./node-program.js";
+
+const profile = parseEnv(readFileSync(new URL("../../profile.env", import.meta.url), "utf8"));
+
+export const millrace = {
+  name: "millrace",
+  dialect: plain,
+  start: ({ port, redisUrl, weighed }) =>
+    new NodeProgram(["dist/cli/main.js", "serve", "services/gateway/dist/app.js"], {
+      weighed,
+      env: { ...profile, HOST: "127.0.0.1", PORT: port, MILLRACE_LAYER: redisUrl },
+    }),
+};

@@ -1,0 +1,73 @@
+import { once } from "node:events";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { WebSocketServer } from "ws";
+import { Crowd } from "../../loadtest/bench/client/crowd.js";
+import { plain } from "../../loadtest/bench/client/plain.js";
+import { report } from "../../loadtest/bench/report.js";
+import { workloads } from "../../loadtest/bench/workloads/index.js";
+
+/** Five messages to three members, the last of whom gets them in the order given. */
+async function talkWith(order, afterwards = (_socket) => {}) {
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0 });
+  await once(server, "listening");
+  const said = [];
+  server.on("connection", (socket) =>
+    socket.on("message", (data) => {
+      if (said.push(String(data)) < 5) return;
+      const [last, ...others] = server.clients;
+      for (const member of others) for (const text of said) member.send(text);
+      for (const index of order) last.send(said[index]);
+      afterwards(last);
+    }),
+  );
+  const crowd = new Crowd(server.address().port, plain);
+  onTestFinished(() => {
+    crowd.leave();
+    server.close();
+  });
+  await crowd.join({ rooms: 1, members: 3 });
+  return crowd.talk({ inFlight: 5, seconds: 0 });
+}
+
+describe("the benchmark's clients", () => {
+  test("count each message once for each member", async () => {
+    expect(await talkWith([0, 1, 2, 3, 4])).toBe(15);
+  });
+
+  test.each([
+    ["lost", [0, 1, 3, 4]],
+    ["repeated", [0, 1, 1, 2, 3, 4]],
+    ["out of order", [0, 1, 3, 2, 4]],
+  ])("fail on a message that is %s", async (_, order) => {
+    await expect(talkWith(order)).rejects.toThrow("was due message 2");
+  });
+
+  test("fail when a member is closed", async () => {
+    await expect(talkWith([0], (socket) => socket.close(4008))).rejects.toThrow("4008");
+  });
+});
+
+describe("the benchmark's report", () => {
+  function missed(name, figure, byServer) {
+    const trials = Object.entries(byServer).flatMap(([server, values]) =>
+      values.map((value) => ({
+        workload: name,
+        server,
+        figures: { redis: 1, rate: 1, [figure]: value },
+      })),
+    );
+    const chosen = workloads.filter((workload) => workload.name === name);
+    return report(chosen, trials).missed;
+  }
+
+  test("judges CPU by the ratio of medians", () => {
+    expect(missed("pairs", "cpu", { floor: [10, 2, 11], millrace: [90, 15, 9] })).toBe(false);
+    expect(missed("pairs", "cpu", { floor: [10, 90, 9], millrace: [1, 15.1, 16] })).toBe(true);
+  });
+
+  test("judges memory by itself, and does not pass a failed measurement", () => {
+    expect(missed("idle", "memory", { millrace: [4] })).toBe(false);
+    expect(missed("idle", "memory", { millrace: [4.1] })).toBe(true);
+    expect(missed("idle", "memory", { millrace: [-1] })).toBe(true);
+  });
+});
