@@ -30,7 +30,7 @@ const options = {
     .option("--workloads <names>", `any of ${namesOf(workloads)}`, someOf(workloads))
     .option("--rounds <n>", "trials of each server on each workload", count, 3)
     .option("--seconds <n>", "how long a trial is measured", seconds, 3)
-    .option("--warmup <n>", "seconds of the same load before that", seconds, 1.5)
+    .option("--warmup <n>", "seconds of the same load before that", seconds, 2)
     .parse()
     .opts(),
 };

@@ -2,6 +2,7 @@
 import { Redis } from "ioredis";
 import uws from "uwebsockets";
 
+// Pipelined, as the gateway is. Without that, small rooms would cost the floor much more.
 const publisher = new Redis(process.env.REDIS_URL, { enableAutoPipelining: true });
 const subscriber = new Redis(process.env.REDIS_URL);
 const subscriptions = new Map();
