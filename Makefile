@@ -1,12 +1,21 @@
 MILLRACE := node dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: run build lint format test bench
+.PHONY: run cluster cluster-down build lint format test bench
 
 ## run: one gateway on the memory layer, with its workers in the same process
 run: build
 	@exec $(MILLRACE) serve services/gateway/dist/app.js \
 		--worker-app services/worker/dist/app.js --channels thumbnails-generate
+
+## cluster: Redis, 3 gateways and 2 workers under pm2, and nginx on CLUSTER_PORT (8080)
+cluster: build
+	@infra/install-system.sh redis-server nginx
+	@node infra/cluster/main.mjs up
+
+## cluster-down: drain and stop that cluster
+cluster-down: $(INSTALLED)
+	@node infra/cluster/main.mjs down
 
 ## build: compile and type-check the package and the services
 build: $(INSTALLED)
