@@ -1,0 +1,57 @@
+import { startWorker } from "millrace";
+import { expect, onTestFinished, test } from "vitest";
+import gateway from "../../services/gateway/src/app.js";
+import jobs from "../../services/worker/src/app.js";
+import { describeThumbnail, image, THUMBNAIL } from "../support/images.js";
+import { served } from "../support/server.js";
+
+const SVG =
+  '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"><rect width="9" height="9"/></svg>';
+const NO_IMAGE = /not a whole PNG, JPEG, WebP or GIF/;
+
+async function room() {
+  const server = await served(gateway.build());
+  const worker = await startWorker(jobs, {
+    layer: server.layer,
+    channels: ["thumbnails-generate"],
+  });
+  onTestFinished(() => worker.close());
+  return [await server.connect("/ws/chat/a/"), await server.connect("/ws/chat/a/")];
+}
+
+test.each(["png", "jpeg", "webp", "gif"])("the room gets a thumbnail of a %s", async (format) => {
+  const members = await room();
+  members[0].send(await image(format));
+  for (const member of members) {
+    const frame = await member.json();
+    expect(frame).toEqual({
+      image: expect.stringMatching(/^data:image\/webp;/),
+      user: "Anonymous",
+    });
+    expect(await describeThumbnail(frame.image)).toEqual(THUMBNAIL);
+  }
+});
+
+test.each([
+  ["a file that is no image", () => Buffer.from("plain words"), NO_IMAGE],
+  ["an empty file", () => Buffer.alloc(0), NO_IMAGE],
+  ["an SVG", () => Buffer.from(SVG), NO_IMAGE],
+  ["a TIFF", () => image("tiff"), NO_IMAGE],
+  ["a PNG that is cut short", async () => (await image("png")).subarray(0, 200), NO_IMAGE],
+  ["an image of too many pixels", () => image("png", 5001, 5000), /more than 25 million pixels/],
+])("%s gets only its sender an error, and the worker carries on", async (_, file, problem) => {
+  const [sender, other] = await room();
+  sender.send(await file());
+  expect(await sender.json()).toEqual({ error: expect.stringMatching(problem) });
+  sender.send(await image("png"));
+  for (const member of [sender, other]) expect(await member.json()).toHaveProperty("image");
+});
+
+test("a sender is told when too many images are waiting", async () => {
+  const server = await served(gateway.build(), { capacity: 1 });
+  const sender = await server.connect("/ws/chat/a/");
+  const file = await image("png");
+  sender.send(file);
+  sender.send(file);
+  expect(await sender.json()).toEqual({ error: expect.stringContaining("too many images") });
+});
