@@ -20,15 +20,18 @@ export function serveCommand(): Command {
   return command.action(async (file: string) => {
     const { workerApp, channels = [], ...options } = readSettings(command, serveCommandSettings);
     const jobsApp = workerApp === undefined ? undefined : await buildApp(command, workerApp);
-    const server = await serve(await buildApp(command, file), {
-      ...options,
-      channels: jobsApp ? [] : channels,
-    });
-    const worker =
-      jobsApp && (await startWorker(jobsApp, { ...options, channels, layer: server.layer }));
-    supervise(coreOf(server.layer).telemetry.log, async () => {
-      await worker?.close();
-      await server.close();
+    const app = await buildApp(command, file);
+    await supervise(async () => {
+      const server = await serve(app, { ...options, channels: jobsApp ? [] : channels });
+      const worker =
+        jobsApp && (await startWorker(jobsApp, { ...options, channels, layer: server.layer }));
+      return {
+        log: coreOf(server.layer).telemetry.log,
+        async close() {
+          await worker?.close();
+          await server.close();
+        },
+      };
     });
   });
 }

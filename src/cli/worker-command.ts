@@ -20,13 +20,12 @@ export function workerCommand(): Command {
   return command.action(async (file: string, channels: string[]) => {
     const options = readSettings(command, workerCommandSettings);
     const layer = sharedLayer(options.layer, "A worker", "or pass --channels to millrace serve");
-    const worker = await startWorker(await buildApp(command, file), {
-      ...options,
-      layer,
-      channels,
+    const app = await buildApp(command, file);
+    await supervise(async () => {
+      const worker = await startWorker(app, { ...options, layer, channels });
+      const { log } = coreOf(worker.layer).telemetry;
+      log.info({ node: worker.layer.node }, `consuming ${channels.join(", ")}`);
+      return { log, close: worker.close };
     });
-    const { log } = coreOf(worker.layer).telemetry;
-    log.info({ node: worker.layer.node }, `consuming ${channels.join(", ")}`);
-    supervise(log, worker.close);
   });
 }

@@ -1,0 +1,3 @@
+import { websocket } from "millrace";
+
+export const app = websocket({});
