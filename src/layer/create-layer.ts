@@ -35,6 +35,13 @@ export function isLayerUrl(url: string): boolean {
   return loaderOf(url) !== undefined;
 }
 
+export async function factoryOf(source: string | BackendFactory): Promise<BackendFactory> {
+  if (typeof source !== "string") return source;
+  const load = loaderOf(source);
+  if (!load) throw new InvalidSetting(`A layer must be ${LAYER_URL}`);
+  return (await load()).backendAt(source);
+}
+
 /** Connects to a channel layer, by URL or on a backend of your own. Close it when you are done. */
 export function createLayer(
   backend: string | BackendFactory = "memory://",
@@ -50,9 +57,7 @@ export async function openLayer(
   telemetry: Recorder,
 ): Promise<ChannelLayer> {
   const settings = resolveSettings(layerSettings, options);
-  const connect =
-    typeof source === "string" ? (await loaderOf(source)?.())?.backendAt(source) : source;
-  if (!connect) throw new InvalidSetting(`A layer must be ${LAYER_URL}`);
+  const connect = await factoryOf(source);
   const topics = new Topics();
   let layer: ChannelLayer | undefined;
   const backend = await connect({

@@ -1,0 +1,94 @@
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Backend, BackendFactory } from "../../layer/backend.js";
+import type { ChannelLayer } from "../../layer/channel-layer.js";
+import { factoryOf, type LayerOptions, openLayer } from "../../layer/create-layer.js";
+import { Inbox } from "../../layer/inbox.js";
+import { createLogger } from "../../telemetry/logger.js";
+import { Recorder } from "../../telemetry/recorder.js";
+
+const PATIENCE_MS = 10_000;
+
+export type Cases = Readonly<Record<string, (rig: Rig) => Promise<void>>>;
+
+/** What one case works with: any number of nodes on a prefix of their own. */
+export class Rig {
+  readonly prefix = `conformance-${randomBytes(6).toString("hex")}`;
+  readonly #source: string | BackendFactory;
+  readonly #layers: ChannelLayer[] = [];
+  readonly #backends = new Map<ChannelLayer, Backend>();
+
+  constructor(source: string | BackendFactory) {
+    this.#source = source;
+  }
+
+  async node(options: LayerOptions = {}): Promise<ChannelLayer> {
+    const connect = await factoryOf(this.#source);
+    let backend: Backend | undefined;
+    const layer = await openLayer(
+      async (context) => {
+        backend = await connect(context);
+        return backend;
+      },
+      { prefix: this.prefix, ...options },
+      new Recorder(createLogger("silent")),
+    );
+    this.#layers.push(layer);
+    if (backend) this.#backends.set(layer, backend);
+    return layer;
+  }
+
+  backendOf(layer: ChannelLayer): Backend {
+    const backend = this.#backends.get(layer);
+    assert(backend);
+    return backend;
+  }
+
+  /** A client's place in the layer, with no client. */
+  connection(layer: ChannelLayer): Inbox {
+    return new Inbox(layer, { write() {}, close() {} });
+  }
+
+  async close(): Promise<void> {
+    await this.#layers.find((layer) => !layer.closed)?.flush();
+    await Promise.all(this.#layers.map((layer) => layer.close()));
+  }
+}
+
+/** The field `n` of the next `count` events. */
+export async function numbers(
+  layer: ChannelLayer,
+  channel: string | string[],
+  count: number,
+): Promise<unknown[]> {
+  const found: unknown[] = [];
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  while (found.length < count) found.push((await layer.receive(channel, { signal })).event.n);
+  return found;
+}
+
+/** Shows that nothing is waiting, without a sleep: a marker sent now must be the next message. */
+export async function assertEmpty(
+  sender: ChannelLayer,
+  reader: ChannelLayer,
+  channel: string,
+): Promise<void> {
+  await sender.send(channel, { type: "marker", n: "marker" });
+  assert.deepEqual(await numbers(reader, channel, 1), ["marker"]);
+}
+
+export async function eventually(check: () => unknown): Promise<void> {
+  const deadline = performance.now() + PATIENCE_MS;
+  for (;;) {
+    try {
+      await check();
+      return;
+    } catch (error) {
+      if (performance.now() > deadline) throw error;
+      await sleep(20);
+    }
+  }
+}
+
+export const upTo = (count: number): number[] => Array.from({ length: count }, (_, n) => n);

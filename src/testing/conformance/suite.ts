@@ -1,0 +1,32 @@
+import type { BackendFactory } from "../../layer/backend.js";
+import { channelCases } from "./channels.js";
+import { eventCases } from "./events.js";
+import { groupCases } from "./groups.js";
+import { limitCases } from "./limits.js";
+import { Rig } from "./rig.js";
+import { stateCases } from "./state.js";
+
+export interface ConformanceCase {
+  readonly name: string;
+  /** Rejects if the backend fails the case. Each call of the factory must reach the same data. */
+  run(backend: string | BackendFactory): Promise<void>;
+}
+
+/** What every layer backend must do, as cases to hand to any test runner. */
+export const layerConformance: readonly ConformanceCase[] = Object.entries({
+  ...channelCases,
+  ...groupCases,
+  ...eventCases,
+  ...limitCases,
+  ...stateCases,
+}).map(([name, check]) => ({
+  name,
+  async run(backend) {
+    const rig = new Rig(backend);
+    try {
+      await check(rig);
+    } finally {
+      await rig.close();
+    }
+  },
+}));

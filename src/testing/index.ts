@@ -1,0 +1,1 @@
+export { type ConformanceCase, layerConformance } from "./conformance/suite.js";

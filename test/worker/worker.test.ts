@@ -1,0 +1,93 @@
+import { once } from "node:events";
+import { channels, createLayer, protocols, startWorker, worker } from "millrace";
+import { expect, onTestFinished, test } from "vitest";
+import { recordingLogger } from "../support/log.js";
+import { startRedis } from "../support/redis.js";
+
+async function running(routes, options = {}, url = "memory://") {
+  const logger = recordingLogger();
+  const layer = await createLayer(url, { logger });
+  onTestFinished(() => layer.close());
+  const app = protocols({ channel: channels(routes) });
+  const started = await startWorker(app, { layer, channels: ["jobs"], ...options });
+  onTestFinished(() => started.close());
+  const depth = async (channel) => (await layer.stats([channel])).channels[channel].depth;
+  return { ...started, depth, log: logger.lines };
+}
+
+test("a worker runs its own channels' jobs in order, and leaves the others", async () => {
+  const done = [];
+  const consumer = worker({ on: { work: (job, { n }) => done.push(`${job.channel}${n}`) } });
+  const { layer, depth } = await running({ jobs: consumer, other: consumer });
+  await layer.send("other", { type: "work", n: 0 });
+  for (const n of [1, 2, 3]) await layer.send("jobs", { type: "work", n });
+  await expect.poll(() => done).toEqual(["jobs1", "jobs2", "jobs3"]);
+  expect(await depth("other")).toBe(1);
+});
+
+test("a channel with no route is an error at the start", async () => {
+  await expect(running({ mail: worker({ on: {} }) })).rejects.toThrow(
+    "Cannot consume jobs: The app routes only these channels: mail",
+  );
+});
+
+test("it holds only as many jobs as it may run, and on close finishes those and takes no more", async () => {
+  const steps = [];
+  const consumer = worker({
+    concurrency: 9,
+    on: {
+      work: (job) => steps.push("start") && job.layer.receive("go").then(() => steps.push("end")),
+    },
+  });
+  const { layer, depth, close } = await running({ jobs: consumer }, { concurrency: 2 });
+  for (let n = 0; n < 5; n++) await layer.send("jobs", { type: "work" });
+  await expect.poll(() => steps).toEqual(["start", "start"]);
+  const closing = close();
+  for (let n = 0; n < 2; n++) await layer.send("go", { type: "go" });
+  await closing;
+  expect([steps, await depth("jobs")]).toEqual([["start", "start", "end", "end"], 3]);
+});
+
+test("a job that outlasts the drain time is aborted and counted", async () => {
+  const steps = [];
+  const consumer = worker({
+    on: {
+      work: (job) =>
+        steps.push("start") && once(job.signal, "abort").then(() => steps.push("aborted")),
+    },
+  });
+  const { layer, close } = await running({ jobs: consumer }, { drainSeconds: 0.1 });
+  await layer.send("jobs", { type: "work" });
+  await expect.poll(() => steps).toEqual(["start"]);
+  await close();
+  expect([(await layer.stats()).dropped.shutdown, steps]).toEqual([1, ["start", "aborted"]]);
+});
+
+test("a job that throws, or that nobody handles, is counted and does not stop the next", async () => {
+  const done = [];
+  const consumer = worker({
+    on: { bad: () => Promise.reject(new Error("no")), good: () => done.push("good") },
+  });
+  const { layer, log } = await running({ jobs: consumer });
+  for (const type of ["bad", "unknown", "good"]) await layer.send("jobs", { type });
+  await expect.poll(() => done).toEqual(["good"]);
+  expect((await layer.stats()).dropped).toEqual({ handler_failed: 1, unhandled: 1 });
+  expect(log.find(({ level }) => level === "error").err.message).toBe("no");
+});
+
+test("a worker carries on after Redis restarts", async () => {
+  const redis = await startRedis();
+  onTestFinished(() => redis.stop());
+  const done = [];
+  const { layer } = await running(
+    { jobs: worker({ on: { work: () => done.push("done") } }) },
+    {},
+    redis.url,
+  );
+  await redis.kill();
+  await expect.poll(() => layer.ready).toBe(false);
+  await redis.start();
+  await expect.poll(() => layer.ready).toBe(true);
+  await layer.send("jobs", { type: "work" });
+  await expect.poll(() => done).toEqual(["done"]);
+});
