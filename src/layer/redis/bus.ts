@@ -1,10 +1,12 @@
 import { type Bus, groupTopic } from "../backend.js";
+import { Broadcasts } from "./broadcasts.js";
 import type { Keys } from "./keys.js";
 import { asBuffer, type Link } from "./link.js";
 import type { Subscriber } from "./subscriber.js";
 
 export function redisBus(link: Link, subscriber: Subscriber, keys: Keys): Bus {
   const enrolled = (group: string): string => keys.beside(groupTopic(group), "channels");
+  const broadcasts = new Broadcasts(link);
   return {
     subscribe: (topic) => subscriber.subscribe(topic),
     unsubscribe: (topic) => subscriber.unsubscribe(topic),
@@ -13,10 +15,7 @@ export function redisBus(link: Link, subscriber: Subscriber, keys: Keys): Bus {
       return (await link.call((redis) => redis.publish(keys.topic(topic), asBuffer(bytes)))) > 0;
     },
 
-    async broadcast(group, bytes) {
-      const args = [keys.topic(groupTopic(group)), asBuffer(bytes)];
-      return (await link.script<Buffer[]>("broadcast", [enrolled(group)], args)).map(String);
-    },
+    broadcast: (group, bytes) => broadcasts.send(keys.topic(groupTopic(group)), bytes),
 
     async enrol(group, channel, ttlMs) {
       await link.script("enrol", [enrolled(group)], [channel, ttlMs]);

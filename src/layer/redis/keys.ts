@@ -9,22 +9,20 @@ export class Keys {
   /** Matches every key under the prefix, which holds no ":" and no glob character. */
   readonly all: string;
   readonly #base: string;
-  readonly #topicBase: string;
 
   constructor(prefix: string, database: number) {
     this.all = `${prefix}:*`;
-    this.#base = `${prefix}:${FORMAT}:{`;
     // Redis shares topics among its databases, which a user expects to be apart.
-    this.#topicBase = database === 0 ? this.#base : `${prefix}:${FORMAT}:${database}:{`;
+    this.#base = `${prefix}:${FORMAT}:${database === 0 ? "" : `${database}:`}{`;
   }
 
   topic(topic: string): string {
-    return `${this.#topicBase}${topic}}`;
+    return `${this.#base}${topic}}`;
   }
 
   /** The reverse of `topic`. */
   topicIn(name: string): string {
-    return name.slice(this.#topicBase.length, -1);
+    return name.slice(this.#base.length, -1);
   }
 
   /** A key in the same Cluster slot as the topic. */

@@ -1,3 +1,4 @@
+import type { Writable } from "node:stream";
 import { Redis } from "ioredis";
 import { LayerUnavailable, messageOf } from "../../protocol/errors.js";
 import type { BackendContext } from "../backend.js";
@@ -25,7 +26,9 @@ export class Link {
   readonly #label: string;
   readonly #heartbeat: NodeJS.Timeout;
   #unanswered = 0;
-  #corked = false;
+  #corked: Writable | undefined;
+  #turnEnding = false;
+  #deferred: (() => void) | undefined;
   #lastError: unknown;
   #state: "new" | "up" | "down" | "closed" = "new";
 
@@ -85,6 +88,7 @@ export class Link {
   }
 
   call<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
+    this.#runDeferred();
     const { redis } = this;
     if (this.#state === "closed")
       return Promise.reject(new LayerUnavailable("The layer is closed"));
@@ -97,6 +101,13 @@ export class Link {
     this.#cork();
     this.#unanswered++;
     return command(redis).then(this.#answered, this.#failed);
+  }
+
+  /** Lets a caller gather calls of its own until the turn ends, without being overtaken by another. */
+  beforeNextCall(send: () => void): void {
+    this.#runDeferred();
+    this.#deferred = send;
+    this.#awaitTurnEnd();
   }
 
   /** Runs a script. Strings in its reply, whose shape the caller states, come as bytes. */
@@ -139,14 +150,27 @@ export class Link {
     );
   };
 
+  #runDeferred(): void {
+    const send = this.#deferred;
+    this.#deferred = undefined;
+    send?.();
+  }
+
   #cork(): void {
     if (this.#corked) return;
-    this.#corked = true;
-    const { stream } = this.redis;
-    stream.cork();
+    this.#corked = this.redis.stream;
+    this.#corked.cork();
+    this.#awaitTurnEnd();
+  }
+
+  #awaitTurnEnd(): void {
+    if (this.#turnEnding) return;
+    this.#turnEnding = true;
     setImmediate(() => {
-      this.#corked = false;
-      stream.uncork();
+      this.#runDeferred();
+      this.#corked?.uncork();
+      this.#corked = undefined;
+      this.#turnEnding = false;
     });
   }
 

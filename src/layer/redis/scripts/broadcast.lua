@@ -1,7 +1,15 @@
--- Publishes a group's message, and returns the fixed channels that are members of the group.
-local channels = KEYS[1]
-local topic, message = ARGV[1], ARGV[2]
+-- Publishes groups' messages, given as pairs of topic and message. Returns {position, channels} for
+-- each whose group has fixed channels. A group's keys are its topic and a suffix.
+local keys = {}
+for i = 1, #ARGV, 2 do
+  redis.call('PUBLISH', ARGV[i], ARGV[i + 1])
+  keys[#keys + 1] = ARGV[i] .. ':channels'
+end
+if redis.call('EXISTS', unpack(keys)) == 0 then return {} end
 
-redis.call('PUBLISH', topic, message)
-if redis.call('EXISTS', channels) == 0 then return {} end
-return redis.call('ZRANGEBYSCORE', channels, clock(), '+inf')
+local now, enrolled = clock(), {}
+for position, key in ipairs(keys) do
+  local channels = redis.call('ZRANGEBYSCORE', key, now, '+inf')
+  if #channels > 0 then enrolled[#enrolled + 1] = {position - 1, channels} end
+end
+return enrolled
