@@ -15,9 +15,11 @@ export { CloseCode } from "./protocol/close-codes.js";
 export type { Connection, FrameData, Framing } from "./protocol/connection.js";
 export {
   AtCapacity,
+  AuthUnavailable,
   BadRequest,
   ChannelFull,
   Disconnected,
+  Forbidden,
   InvalidEvent,
   InvalidName,
   InvalidSetting,
@@ -28,9 +30,11 @@ export {
   NoRoute,
   ProtocolError,
   StartupFailed,
+  Unauthenticated,
 } from "./protocol/errors.js";
 export type { Event } from "./protocol/events.js";
 export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
+export type { Session, User } from "./protocol/identity.js";
 export type { Layer, LayerStats, Received } from "./protocol/layer.js";
 export type { Events, LayerEvent, UntypedEvent } from "./protocol/layer-events.js";
 export type {

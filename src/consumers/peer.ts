@@ -1,5 +1,6 @@
 import type { JoinOptions } from "../protocol/connection.js";
 import { InvalidSetting, quote } from "../protocol/errors.js";
+import type { Session, User } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
 import type { RequestScope } from "../protocol/scope.js";
 import type { Logger } from "../protocol/telemetry.js";
@@ -23,6 +24,17 @@ export class Peer<S extends RequestScope, State> {
 
   get query(): URLSearchParams {
     return new URLSearchParams(this.scope.queryString);
+  }
+
+  /** Undefined for an anonymous client. */
+  get user(): User | undefined {
+    return this.scope.user;
+  }
+
+  /** Throws unless `sessions()` wraps the consumer. */
+  get session(): Session {
+    if (this.scope.session) return this.scope.session;
+    throw new InvalidSetting("There is no session here: wrap the app in sessions()");
   }
 
   get layer(): Layer {

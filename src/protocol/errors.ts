@@ -76,6 +76,29 @@ export class AtCapacity extends MillraceError {
   };
 }
 
+/** The client has not proved who it is, or its proof is no good. */
+export class Unauthenticated extends MillraceError {
+  override readonly outcome = {
+    closeCode: CloseCode.Unauthenticated,
+    status: 401,
+    reason: "not authenticated",
+  };
+}
+
+/** The client may not do this, and a new token would not help. */
+export class Forbidden extends MillraceError {
+  override readonly outcome = { closeCode: CloseCode.Forbidden, status: 403, reason: "forbidden" };
+}
+
+/** Whoever vouches for users did not answer, so the client should try again as it is. */
+export class AuthUnavailable extends MillraceError {
+  override readonly outcome = {
+    closeCode: CloseCode.LayerUnavailable,
+    status: 503,
+    reason: "authentication unavailable",
+  };
+}
+
 /** No app is routed for this protocol, path or channel. */
 export class NoRoute extends MillraceError {
   override readonly outcome = { closeCode: CloseCode.BadRequest, status: 404, reason: "not found" };

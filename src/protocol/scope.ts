@@ -1,5 +1,6 @@
 import type { Connection, Framing } from "./connection.js";
 import type { RequestHeaders } from "./headers.js";
+import type { Session, User } from "./identity.js";
 import type { Layer } from "./layer.js";
 import type { Telemetry } from "./telemetry.js";
 
@@ -31,6 +32,10 @@ export interface RequestScope extends BaseScope {
   readonly connection: Connection;
   /** What middleware does to outgoing frames, for relays to do the same. */
   readonly framing: Framing | undefined;
+  /** Set by `authenticate`, which keeps one that is already here. Absent for an anonymous client. */
+  readonly user?: User | undefined;
+  /** Set by `sessions`, which keeps one that is already here. */
+  readonly session?: Session | undefined;
 }
 
 export interface WebSocketScope extends RequestScope {

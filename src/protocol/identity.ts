@@ -1,0 +1,54 @@
+/** Who is connecting. A session stores it, so it holds only JSON values and bytes. */
+export interface User {
+  readonly id: string;
+  readonly name?: string | undefined;
+  /** Whatever else the token, the backend or the login said of the user. */
+  readonly claims?: Readonly<Record<string, unknown>> | undefined;
+  /** When the proof runs out, in milliseconds since 1970. Connections are closed then. */
+  readonly expiresAt?: number | undefined;
+}
+
+/** Data that follows one browser from request to request. A change is saved when it resolves. */
+export interface Session {
+  /** Who has logged in. Unlike `scope.user`, it follows a login or logout in this request. */
+  readonly user: User | undefined;
+  /** As it was when the connection began, with this connection's changes. */
+  readonly data: Readonly<Record<string, unknown>>;
+  get(key: string): unknown;
+  set(key: string, value: unknown): Promise<void>;
+  delete(key: string): Promise<void>;
+  /** Gives the session a new id and this user. Its data is kept, unless it was another user's. */
+  login(user: User): Promise<void>;
+  /** Destroys the session, and closes its sockets and streams on every node. */
+  logout(): Promise<void>;
+}
+
+/** A session of plain data that is stored nowhere, for driving an app without `sessions()`. */
+export function plainSession(initial: Session["data"] = {}, loggedIn?: User): Session {
+  let data = initial;
+  let user = loggedIn;
+  return {
+    get user() {
+      return user;
+    },
+    get data() {
+      return data;
+    },
+    get: (key) => (Object.hasOwn(data, key) ? data[key] : undefined),
+    async set(key, value) {
+      data = { ...data, [key]: value };
+    },
+    async delete(key) {
+      const { [key]: _, ...rest } = data;
+      data = rest;
+    },
+    async login(next) {
+      if (user && user.id !== next.id) data = {};
+      user = next;
+    },
+    async logout() {
+      data = {};
+      user = undefined;
+    },
+  };
+}
