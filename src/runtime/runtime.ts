@@ -36,18 +36,24 @@ export function baseScopeOf({ layer, layers, state, telemetry }: BaseScope): Bas
   return { layer, layers, state, telemetry };
 }
 
-export async function openRuntime(app: App, options: RuntimeOptions): Promise<Runtime> {
+/** `observe` may stand in for the recorder, to tell this runtime from others on the same layer. */
+export async function openRuntime(
+  app: App,
+  options: RuntimeOptions,
+  observe: (recorder: Recorder) => Recorder = (recorder) => recorder,
+): Promise<Runtime> {
   const settings = resolveSettings(runtimeSettings, options);
   const { layer: main = "memory://" } = options;
-  const telemetry =
+  const recorder =
     typeof main === "string"
       ? new Recorder(options.logger ?? createLogger(settings.logLevel))
       : coreOf(main).telemetry;
+  const telemetry = observe(recorder);
   const owned: Layer[] = [];
 
   async function open(source: Layer | string): Promise<ChannelLayer> {
     if (typeof source !== "string") return coreOf(source);
-    const opened = await openLayer(source, options, telemetry);
+    const opened = await openLayer(source, options, recorder);
     owned.push(opened);
     return opened;
   }

@@ -10,12 +10,16 @@ const ROUTINE: ReadonlySet<DropReason> = new Set(["closed", "channel_gone"]);
 export class Recorder implements Telemetry {
   readonly drops: Partial<Record<DropReason, number>> = {};
   sockets = 0;
+  /** Told of every error of an app, which the log may leave out. A relay's has no one connection. */
+  readonly watchers = new Set<(error: unknown, origin: "handler" | "relay") => void>();
   readonly #quietUntil = new Map<string, number>();
 
   constructor(readonly log: Logger) {}
 
   dropped(reason: DropReason, count = 1, detail?: object): void {
     if (count === 0) return;
+    if (reason === "handler_failed" && detail && "err" in detail)
+      for (const watcher of this.watchers) watcher(detail.err, "relay");
     const total = (this.drops[reason] ?? 0) + count;
     this.drops[reason] = total;
     if (!this.#due(reason)) return;
@@ -28,6 +32,7 @@ export class Recorder implements Telemetry {
   /** Logs an error that left an app. A refusal or an outage is not the app's fault, and repeats. */
   failed(error: unknown, detail: object): void {
     if (error instanceof Disconnected) return;
+    for (const watcher of this.watchers) watcher(error, "handler");
     const { status, reason } = outcomeOf(error);
     if (status === 500) this.log.error({ ...detail, err: error }, "a handler threw");
     else if (status < 500) this.log.debug({ ...detail, err: error }, "a client was refused");

@@ -1,0 +1,65 @@
+import type { Closure } from "../consumers/websocket.js";
+import type { Frame } from "../layer/frame.js";
+import { NO_CLOSE_FRAME } from "../protocol/close-codes.js";
+import type { FrameData } from "../protocol/connection.js";
+import type { HeaderList } from "../protocol/headers.js";
+import type { Response, SocketWire } from "../server/engine.js";
+import { Output } from "./output.js";
+import { headersOf } from "./request.js";
+
+/** How a handshake was answered. A refusal by close code is accepted first, as a browser sees it. */
+export type Handshake =
+  | { readonly accepted: true; readonly subprotocol: string | undefined; readonly headers: Headers }
+  | {
+      readonly accepted: false;
+      readonly status: number;
+      readonly headers: Headers;
+      readonly body: string;
+    };
+
+export function dataOf({ bytes, binary }: Frame): FrameData {
+  // Bytes are copied, since other members are handed the same frame.
+  return binary ? new Uint8Array(bytes) : Buffer.from(bytes).toString();
+}
+
+/** A WebSocket's link, in memory. */
+export class MemorySocketWire implements SocketWire {
+  readonly frames: Output<FrameData>;
+  handshake: Handshake | undefined;
+  closure: Closure | undefined;
+
+  constructor(readonly onChange: () => void) {
+    this.frames = new Output(onChange);
+  }
+
+  get congested(): boolean {
+    return this.frames.congested;
+  }
+
+  accept(subprotocol: string | undefined, headers: HeaderList): void {
+    this.handshake = { accepted: true, subprotocol, headers: headersOf(headers) };
+    this.onChange();
+  }
+
+  deny({ status, headers, body = "" }: Response): void {
+    const text = Buffer.from(body).toString();
+    this.handshake = { accepted: false, status, headers: headersOf(headers), body: text };
+    this.closure = { code: NO_CLOSE_FRAME, reason: "" };
+    this.frames.end(`the handshake was denied with ${status}`);
+  }
+
+  write(frames: readonly Frame[]): number {
+    let written = 0;
+    for (const frame of frames) {
+      this.frames.push(dataOf(frame), frame.bytes.length);
+      written++;
+      if (this.congested) break;
+    }
+    return written;
+  }
+
+  close(code: number, reason: string): void {
+    this.closure ??= { code, reason };
+    this.frames.end(`the socket closed with ${code}${reason && ` (${reason})`}`);
+  }
+}

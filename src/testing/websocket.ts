@@ -1,0 +1,143 @@
+import { inspect } from "node:util";
+import { toFrameData } from "../consumers/handlers.js";
+import type { Closure } from "../consumers/websocket.js";
+import type { App } from "../protocol/app.js";
+import { CloseCode } from "../protocol/close-codes.js";
+import type { FrameData } from "../protocol/connection.js";
+import { MillraceError, quote } from "../protocol/errors.js";
+import type { Layer } from "../protocol/layer.js";
+import type { SocketListener } from "../server/engine.js";
+import type { Host } from "../server/host.js";
+import { type ClientOptions, headersOf, headOf, openHost, urlOf } from "./request.js";
+import { type Handshake, MemorySocketWire } from "./socket-wire.js";
+import { Stage } from "./stage.js";
+
+export interface WebSocketOptions extends ClientOptions {
+  /** The subprotocols to offer. */
+  readonly subprotocols?: readonly string[] | undefined;
+}
+
+/** A WebSocket client of an app, served by the server's own code with no network between. */
+export class WebSocketCommunicator {
+  readonly #app: App;
+  readonly #path: string;
+  readonly #options: WebSocketOptions;
+  readonly #stage: Stage;
+  readonly #wire: MemorySocketWire;
+  #starting: Promise<void> | undefined;
+  #host: Host | undefined;
+  #listener: SocketListener | undefined;
+
+  constructor(app: App, path = "/", options: WebSocketOptions = {}) {
+    this.#app = app;
+    this.#path = path;
+    this.#options = options;
+    this.#stage = new Stage(app, options);
+    this.#wire = new MemorySocketWire(this.#stage.changed);
+  }
+
+  /** The app's layer. Pass it to another communicator for the two to share groups. */
+  get layer(): Layer {
+    return this.#stage.layer;
+  }
+
+  /** Begins the handshake, and does not wait for its answer. */
+  start(): Promise<void> {
+    this.#starting ??= this.#start();
+    return this.#starting;
+  }
+
+  /** Resolves to the answer to the handshake. */
+  async connect(timeoutMs?: number): Promise<Handshake> {
+    await this.start();
+    const what = `the app to accept or deny ${this.#path}`;
+    return this.#stage.until(what, () => this.#wire.handshake, timeoutMs);
+  }
+
+  /** Sends text or bytes as they are, and anything else as JSON. A closed socket drops it. */
+  send(value: unknown): void {
+    if (!this.#wire.handshake?.accepted)
+      throw new MillraceError("Cannot send before connect() has been accepted");
+    const data = toFrameData(value);
+    if (this.#wire.closure) return;
+    const copy = typeof data === "string" ? data.toWellFormed() : new Uint8Array(data);
+    this.#listener?.message(copy, Buffer.byteLength(copy));
+  }
+
+  /** The next frame, of either kind. */
+  async receive(timeoutMs?: number): Promise<FrameData> {
+    await this.start();
+    return this.#stage.next(`a frame from ${this.#path}`, this.#wire.frames, timeoutMs);
+  }
+
+  async receiveText(timeoutMs?: number): Promise<string> {
+    const data = await this.receive(timeoutMs);
+    if (typeof data === "string") return data;
+    throw new MillraceError(`Expected a text frame, but got ${inspect(data)}`);
+  }
+
+  async receiveBytes(timeoutMs?: number): Promise<Uint8Array> {
+    const data = await this.receive(timeoutMs);
+    if (typeof data !== "string") return data;
+    throw new MillraceError(`Expected a binary frame, but got ${quote(data)}`);
+  }
+
+  async receiveJson(timeoutMs?: number): Promise<unknown> {
+    const text = await this.receiveText(timeoutMs);
+    try {
+      return JSON.parse(text);
+    } catch (cause) {
+      throw new MillraceError(`Expected a frame of JSON, but got ${quote(text)}`, { cause });
+    }
+  }
+
+  /** Rejects if a frame is waiting, or comes within `ms` (100). */
+  async receiveNothing(ms?: number): Promise<void> {
+    await this.start();
+    await this.#stage.nothing(this.#path, this.#wire.frames, ms);
+  }
+
+  /** Waits for the socket to close. Frames that came before can still be received. */
+  async closed(timeoutMs?: number): Promise<Closure> {
+    await this.start();
+    return this.#stage.until(`${this.#path} to close`, () => this.#wire.closure, timeoutMs);
+  }
+
+  /** Waits for the app to end, and throws what it threw. */
+  async wait(timeoutMs?: number): Promise<void> {
+    await this.start();
+    await this.#ended(timeoutMs);
+    this.#stage.failures.rethrow();
+  }
+
+  /** Leaves, waits for the app to end and shuts it down. Throws any error not yet thrown. */
+  close(code: number = CloseCode.Normal, reason = ""): Promise<void> {
+    return this.#stage.close(async () => {
+      await this.#starting?.catch(() => {});
+      this.#wire.close(code, reason);
+      this.#listener?.closed(code, reason);
+      await this.#ended();
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #start(): Promise<void> {
+    const { subprotocols = [], client } = this.#options;
+    const headers = headersOf(this.#options.headers);
+    headers.set("connection", "Upgrade");
+    headers.set("upgrade", "websocket");
+    if (subprotocols.length > 0) headers.set("sec-websocket-protocol", subprotocols.join(", "));
+    const head = headOf("GET", urlOf(this.#path), headers, client);
+    this.#host = await openHost(this.#app, this.#stage, this.#options);
+    this.#listener = this.#host.upgrade(head, this.#wire);
+    this.#wire.frames.onDrained = () => this.#listener?.drained();
+  }
+
+  async #ended(timeoutMs?: number): Promise<void> {
+    const what = `the app at ${this.#path} to end`;
+    if (this.#host) await this.#stage.within(what, this.#host.idle(), timeoutMs);
+  }
+}
