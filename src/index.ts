@@ -1,12 +1,15 @@
+export { type Binding, type BindingConsumer, binding } from "./consumers/binding/binding.js";
 export type { EventHandlers, EventSource, Relays } from "./consumers/handlers.js";
+export { type HttpConsumer, http } from "./consumers/http.js";
+export type { HttpStream } from "./consumers/http-stream.js";
 export { type FetchHandler, mount } from "./consumers/mount.js";
+export { multiplex } from "./consumers/multiplexer.js";
 export type { GroupOptions } from "./consumers/peer.js";
 export type { AcceptOptions, DenyOptions, Socket } from "./consumers/socket.js";
 export { type Closure, type WebSocketConsumer, websocket } from "./consumers/websocket.js";
 export { type Job, type WorkerConsumer, worker } from "./consumers/worker.js";
 export type { Backend, BackendContext, BackendFactory } from "./layer/backend.js";
 export { createLayer, type LayerOptions } from "./layer/create-layer.js";
-export { framed } from "./middleware/framed.js";
 export { byAddress, type ConnectionLimit, limitConnections } from "./middleware/limit.js";
 export { limitMessageRate, type MessageRate } from "./middleware/rate.js";
 export { stack } from "./middleware/stack.js";
@@ -33,6 +36,7 @@ export {
   Unauthenticated,
 } from "./protocol/errors.js";
 export type { Event } from "./protocol/events.js";
+export { framed } from "./protocol/framed.js";
 export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
 export type { Session, User } from "./protocol/identity.js";
 export type { Layer, LayerStats, Received } from "./protocol/layer.js";

@@ -1,6 +1,7 @@
 import type { FrameData, Relay } from "../protocol/connection.js";
 import type { LayerMessage } from "../protocol/events.js";
 import type { EventType, LayerEvent } from "../protocol/layer-events.js";
+import type { BaseScope } from "../protocol/scope.js";
 
 /** Where an event came from. */
 export type EventSource = Omit<LayerMessage, "type" | "event">;
@@ -28,6 +29,20 @@ export function tableOf<Handler>(
       handler ? [[type, handler] as const] : [],
     ),
   );
+}
+
+export type HandlerTable<Subject> = Map<string, NonNullable<EventHandlers<Subject>[string]>>;
+
+/** Runs an event's handler, or counts it as unhandled. */
+export function handle<Subject extends { readonly scope: BaseScope }>(
+  table: HandlerTable<Subject>,
+  subject: Subject,
+  message: LayerMessage,
+): unknown {
+  const { type } = message.event;
+  const handler = table.get(type);
+  if (handler) return handler(subject, message.event, message);
+  return subject.scope.telemetry.dropped("unhandled", 1, { type });
 }
 
 /** Text and bytes go as they are, and any other value as JSON. */

@@ -2,6 +2,7 @@ import type { Send } from "../protocol/app.js";
 import { CloseCode } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import type { HeaderList } from "../protocol/headers.js";
+import type { SendOptions } from "../protocol/layer.js";
 import { DONE } from "../protocol/promises.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import { toFrameData } from "./handlers.js";
@@ -44,7 +45,7 @@ export class Socket<State = undefined> extends Peer<WebSocketScope, State> {
   }
 
   /** Sends text or bytes as they are, and anything else as JSON. It waits while the client is behind. */
-  send(value: unknown): Promise<void> {
+  send(value: unknown, _options?: SendOptions): Promise<void> {
     const event = { type: "websocket.send", data: toFrameData(value) } as const;
     if (this.#answered) return this.#send(event);
     return Promise.all([this.accept(), this.#send(event)]).then(() => {});

@@ -2,11 +2,21 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { App, Receive } from "../protocol/app.js";
 import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
-import { NoRoute, outcomeOf } from "../protocol/errors.js";
-import type { Event, LayerGap, LayerMessage } from "../protocol/events.js";
+import { InvalidSetting, NoRoute } from "../protocol/errors.js";
+import type { Event, LayerGap } from "../protocol/events.js";
 import type { WebSocketScope } from "../protocol/scope.js";
+import { atomically, atomicTable } from "./atomic.js";
 import { checkedConcurrency } from "./concurrency.js";
-import { compileRelay, type EventHandlers, isPromise, type Relays, tableOf } from "./handlers.js";
+import { generatorHooks, type SocketGenerator } from "./generator.js";
+import {
+  compileRelay,
+  type EventHandlers,
+  type HandlerTable,
+  handle,
+  isPromise,
+  type Relays,
+  tableOf,
+} from "./handlers.js";
 import { Loop } from "./loop.js";
 import { describeIssues, validateJson } from "./schema.js";
 import { Socket } from "./socket.js";
@@ -24,8 +34,12 @@ export interface WebSocketConsumer<Message = FrameData, State = undefined> {
   readonly state?: (scope: WebSocketScope) => State;
   /** How many of a connection's handlers may run at once. They start in order. Default: 1. */
   readonly concurrency?: number;
+  /** Holds each handler's sends until it ends, even by a throw. */
+  readonly atomic?: boolean;
   readonly connect?: (ws: Socket<State>) => unknown;
   readonly receive?: (ws: Socket<State>, message: Message) => unknown;
+  /** In place of `receive`: an async generator that iterates the messages and yields the replies. */
+  readonly generator?: SocketGenerator<Message, State>;
   /** Takes binary frames in place of `receive`. */
   readonly binary?: (ws: Socket<State>, bytes: Uint8Array) => unknown;
   /** Answers a frame that did not pass the schema. Default: sends `{"error": problem}`. */
@@ -47,7 +61,7 @@ const GAP_CODES = {
 } as const;
 
 type Definition<Message, State> = WebSocketConsumer<Message, State> & {
-  readonly table: ReadonlyMap<string, NonNullable<EventHandlers<Socket<State>>[string]>>;
+  readonly table: HandlerTable<Socket<State>>;
 };
 
 class SocketLoop<Message, State> extends Loop {
@@ -73,7 +87,7 @@ class SocketLoop<Message, State> extends Loop {
   }
 
   protected dispatch(event: Event): unknown {
-    if (event.type === "layer.message") return this.#onMessage(event);
+    if (event.type === "layer.message") return handle(this.#consumer.table, this.#ws, event);
     if (event.type === "websocket.receive") return this.#onFrame(event.data);
     if (event.type !== "layer.gap") return undefined;
     const { gap } = this.#consumer;
@@ -83,8 +97,7 @@ class SocketLoop<Message, State> extends Loop {
   }
 
   protected abort(error: unknown): void {
-    const { closeCode, reason } = outcomeOf(error);
-    this.#ws.scope.connection.close(closeCode, reason);
+    this.#ws.scope.connection.fail(error);
   }
 
   protected cleanUp(): unknown {
@@ -92,13 +105,6 @@ class SocketLoop<Message, State> extends Loop {
       this.#ws,
       this.#closure ?? { code: NO_CLOSE_FRAME, reason: "" },
     );
-  }
-
-  #onMessage(message: LayerMessage): unknown {
-    const { type } = message.event;
-    const handler = this.#consumer.table.get(type);
-    if (handler) return handler(this.#ws, message.event, message);
-    return this.#ws.scope.telemetry.dropped("unhandled", 1, { type });
   }
 
   #onFrame(data: FrameData): unknown {
@@ -126,11 +132,36 @@ class SocketLoop<Message, State> extends Loop {
   }
 }
 
+function define<Message, State>(
+  consumer: WebSocketConsumer<Message, State>,
+): Definition<Message, State> {
+  const { atomic, generator, connect, receive, binary, invalid, gap, disconnect } = consumer;
+  const table = atomicTable(tableOf(consumer.on), atomic);
+  if (generator) {
+    if (!receive && !atomic && !consumer.concurrency)
+      return { ...consumer, table, ...generatorHooks(generator, consumer) };
+    throw new InvalidSetting(
+      "A consumer with a generator cannot have receive, atomic or concurrency",
+    );
+  }
+  if (!atomic) return { ...consumer, table };
+  return {
+    ...consumer,
+    table,
+    connect: connect && atomically(connect),
+    receive: receive && atomically(receive),
+    binary: binary && atomically(binary),
+    invalid: invalid && atomically(invalid),
+    gap: gap && atomically(gap),
+    disconnect: disconnect && atomically(disconnect),
+  };
+}
+
 /** Makes an app of a WebSocket consumer. */
 export function websocket<Message = FrameData, State = undefined>(
   consumer: WebSocketConsumer<Message, State>,
 ): App {
-  const definition = { ...consumer, table: tableOf(consumer.on) };
+  const definition = define(consumer);
   const relay = compileRelay(consumer.relay, definition.table.keys());
   const concurrency = checkedConcurrency(consumer.concurrency) ?? 1;
   return async (scope, receive, send) => {

@@ -1,10 +1,12 @@
 import type { App } from "../protocol/app.js";
 import { NoRoute } from "../protocol/errors.js";
+import type { ChannelOptions } from "../protocol/events.js";
 import type { Layer } from "../protocol/layer.js";
 import type { ChannelScope } from "../protocol/scope.js";
 import type { Logger } from "../protocol/telemetry.js";
+import { atomicTable } from "./atomic.js";
 import { checkedConcurrency } from "./concurrency.js";
-import { type EventHandlers, tableOf } from "./handlers.js";
+import { type EventHandlers, handle, tableOf } from "./handlers.js";
 
 /** One message of a fixed channel, as its handler sees it. */
 export interface Job {
@@ -14,28 +16,35 @@ export interface Job {
   readonly log: Logger;
   /** Aborts when a stopping worker can wait for the job no longer. */
   readonly signal: AbortSignal;
+  /** How often this message has been put back. */
+  readonly retries: number;
+  /** Puts the message back when the handler returns, to be consumed later. */
+  retry(): Promise<void>;
 }
 
-export interface WorkerConsumer {
+export interface WorkerConsumer extends ChannelOptions {
   readonly on: EventHandlers<Job>;
-  /** How many jobs one worker runs at once, unless it is started with another number. Default: 1. */
-  readonly concurrency?: number;
+  /** Holds each handler's sends until it ends, even by a throw. */
+  readonly atomic?: boolean;
 }
 
 /** Makes an app that handles the messages of a fixed channel. */
-export function worker(consumer: WorkerConsumer): App {
-  const table = tableOf(consumer.on);
-  const concurrency = checkedConcurrency(consumer.concurrency);
+export function worker({ on, atomic, ...options }: WorkerConsumer): App {
+  const table = atomicTable(tableOf(on), atomic);
+  checkedConcurrency(options.concurrency);
   return async (scope, receive, send) => {
     if (scope.type !== "channel")
       throw new NoRoute(`A worker consumer cannot serve "${scope.type}"`);
     const message = await receive();
-    if (message.type === "channel.connect") return send({ type: "channel.accept", concurrency });
+    if (message.type === "channel.connect") return send({ ...options, type: "channel.accept" });
     if (message.type !== "layer.message") return;
     const { channel, layer, telemetry, signal } = scope;
-    const { type } = message.event;
-    const handler = table.get(type);
-    if (!handler) return telemetry.dropped("unhandled", 1, { channel, type });
-    await handler({ scope, channel, layer, log: telemetry.log, signal }, message.event, message);
+    const retry = (): Promise<void> => send({ type: "channel.retry" });
+    const retries = message.retries ?? 0;
+    await handle(
+      table,
+      { scope, channel, layer, log: telemetry.log, signal, retries, retry },
+      message,
+    );
   };
 }

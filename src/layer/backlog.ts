@@ -53,6 +53,12 @@ export class Backlog {
     this.#tail = entry;
   }
 
+  /** Adds a protocol event that relayed frames wait behind, as they would behind a layer event. */
+  addOpening(event: Event): void {
+    this.add(event, 0, false);
+    this.#lastFromLayer = this.#tail;
+  }
+
   /** Adds a gap, unless an unread one already marks this point. */
   addGap(reason: LayerGap["reason"]): void {
     const last = this.#lastFromLayer;
@@ -90,12 +96,12 @@ export class Backlog {
 
   /** For a connection that is ending: removes the unread entries picked, and counts their messages. */
   discard(unwanted: (entry: Entry) => boolean): number {
-    let count = 0;
+    let count = this.#current?.behind?.length ?? 0;
     let entry = this.#head;
     this.#head = this.#tail = undefined;
     this.#layerBytes = this.#clientBytes = 0;
     this.#lastFromLayer = undefined;
-    if (this.#current) this.#current.bytes = 0;
+    this.#current = undefined;
     for (; entry; entry = entry.next) {
       if (!unwanted(entry)) this.add(entry.event, entry.bytes - ENTRY_BYTES, entry.fromLayer);
       else count += (entry.event.type === "layer.gap" ? 0 : 1) + (entry.behind?.length ?? 0);

@@ -27,6 +27,7 @@ export interface Message {
   readonly channel?: string | undefined;
   readonly group?: string | undefined;
   readonly except?: string | undefined;
+  readonly retries?: number | undefined;
 }
 
 export function isMessage(value: unknown): value is Message {

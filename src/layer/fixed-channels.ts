@@ -36,8 +36,8 @@ class QueueReader extends Source implements TopicListener {
       if (more) this.wake();
       return messages.flatMap((bytes) => {
         try {
-          const { event, group } = codec.decodeMessage(bytes);
-          return { channel, event, group };
+          const { event, group, retries } = codec.decodeMessage(bytes);
+          return retries ? { channel, event, group, retries } : { channel, event, group };
         } catch (err) {
           telemetry.dropped("undecodable", 1, { err, channel });
           return [];
@@ -86,14 +86,24 @@ export class FixedChannels {
   }
 
   /** False means that the channel is full. */
-  async push(channel: string, bytes: Uint8Array): Promise<boolean> {
+  async push(
+    channel: string,
+    bytes: Uint8Array,
+    capacity = this.capacityOf(channel),
+  ): Promise<boolean> {
     const { backend, settings, telemetry } = this.#parts;
     const { accepted, expired } = await backend.queues.push(channel, bytes, {
-      capacity: this.capacityOf(channel),
+      capacity,
       ttlMs: Math.ceil(settings.expirySeconds * 1000),
     });
     telemetry.dropped("expired", expired, { channel });
     return accepted;
+  }
+
+  /** Puts a message at the back of its channel, however full: its sender was told that it had a place. */
+  async putBack({ channel, event, group, retries = 0 }: Received): Promise<void> {
+    const bytes = this.#parts.codec.encodeMessage({ event, group, retries: retries + 1 });
+    await this.push(channel, bytes, Number.MAX_SAFE_INTEGER);
   }
 
   source(channel: string): Source {

@@ -16,4 +16,5 @@ export class Frame {
 export interface Client {
   write(frame: Frame): void;
   close(code: number, reason: string, status?: number): void;
+  fail(error: unknown): void;
 }

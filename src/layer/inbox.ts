@@ -1,5 +1,5 @@
 import type { Branch, Framing, JoinOptions, Relay } from "../protocol/connection.js";
-import { Disconnected, ProtocolError } from "../protocol/errors.js";
+import { Disconnected, outcomeOf, ProtocolError } from "../protocol/errors.js";
 import type { Event, LayerGap } from "../protocol/events.js";
 import { Backlog } from "./backlog.js";
 import { type ChannelLayer, coreOf } from "./channel-layer.js";
@@ -74,8 +74,18 @@ export class Inbox implements Branch, ProcessChannel {
     this.#client.close(code, reason, status);
   }
 
-  branch(): Branch {
-    return new Inbox(this.#layer, this.#client);
+  fail(error: unknown): void {
+    this.#client.fail(error);
+  }
+
+  branch(close: (code: number, reason: string) => void): Branch {
+    const branch = new Inbox(this.#layer, {
+      write: (frame) => this.#client.write(frame),
+      close,
+      fail: (error) => close(outcomeOf(error).closeCode, outcomeOf(error).reason),
+    });
+    branch.#opened().addOpening({ type: "websocket.connect" });
+    return branch;
   }
 
   receive(): Promise<Event> {

@@ -41,8 +41,13 @@ export interface Connection {
   relay(relay: Relay, framing: Framing | undefined): void;
   /** Ends the connection from outside its app. A response that has not begun gets `status`. */
   close(code: number, reason: string, status?: number): void;
-  /** Opens a second channel to the same client, for an app inside this one. */
-  branch(): Branch;
+  /** Ends the connection as this error would by leaving the app. */
+  fail(error: unknown): void;
+  /**
+   * Opens a second channel to the same socket, for an app inside this one. It starts with a
+   * `websocket.connect`, and relays nothing until that is handled. Closing it calls `onClose`.
+   */
+  branch(onClose: (code: number, reason: string) => void): Branch;
 }
 
 /** A connection whose protocol events come from the app that opened it. */
@@ -50,6 +55,8 @@ export interface Branch extends Connection {
   receive(): Promise<Event>;
   /** Queues an event of `size` bytes. False means that the inbox is full and it was not queued. */
   push(event: Event, size: number): boolean;
+  /** Drops the frames that were pushed and have not been received. */
+  discardInput(): void;
   /** Releases groups and slots. `last` follows what is queued, and then repeats. */
   end(last: Event): void;
 }

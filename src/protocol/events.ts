@@ -8,6 +8,8 @@ export interface LayerMessage {
   /** Frozen, because every member on a node is handed the same object. */
   readonly event: LayerEvent;
   readonly group?: string | undefined;
+  /** How often a worker has put it back, if one has. */
+  readonly retries?: number | undefined;
 }
 
 /** Messages for this connection may have been lost at this point. */
@@ -70,6 +72,14 @@ export type HttpEvent =
       readonly moreBody?: boolean | undefined;
     };
 
+/** How a channel is to be consumed. */
+export interface ChannelOptions {
+  /** How many jobs one worker runs at once, unless it is started with another number. Default: 1. */
+  readonly concurrency?: number | undefined;
+  /** How often one message may be put back. Default: 10. */
+  readonly maxRetries?: number | undefined;
+}
+
 /**
  * A worker runs its app once with `channel.connect` as it starts, and then once per job with a
  * `layer.message`. Either is followed by `channel.disconnect`. A job is done when the app returns.
@@ -77,7 +87,9 @@ export type HttpEvent =
 export type ChannelEvent =
   | { readonly type: "channel.connect" }
   /** An optional answer to `channel.connect`, which says how the channel is to be consumed. */
-  | { readonly type: "channel.accept"; readonly concurrency?: number | undefined }
+  | ({ readonly type: "channel.accept" } & ChannelOptions)
+  /** An optional answer to a job, which puts it back once the app has returned. */
+  | { readonly type: "channel.retry" }
   | { readonly type: "channel.disconnect" };
 
 export type LifespanEvent =

@@ -7,9 +7,16 @@ export interface Received<E = LayerEvent> {
   readonly event: E;
   /** The group that it was sent to, if it was. */
   readonly group?: string | undefined;
+  /** How often a worker has put it back, if one has. */
+  readonly retries?: number | undefined;
 }
 
-export interface GroupSendOptions {
+export interface SendOptions {
+  /** In an `atomic` consumer, sends now and not when the handler ends. */
+  readonly immediately?: boolean | undefined;
+}
+
+export interface GroupSendOptions extends SendOptions {
   /** A member to leave out, usually the sender's own channel. */
   readonly except?: string | undefined;
 }
@@ -71,7 +78,7 @@ export interface Layer<E = LayerEvent> {
   readonly untyped: Layer<UntypedEvent>;
 
   /** Sends to one channel. Never waits for room: a full fixed channel throws `ChannelFull`. */
-  send(channel: string, event: E): Promise<void>;
+  send(channel: string, event: E, options?: SendOptions): Promise<void>;
   /**
    * Waits for a message on any of the channels, serving them in turn. An abort loses nothing: if
    * a message is already on its way from the backend, it is returned instead.

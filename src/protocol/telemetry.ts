@@ -19,6 +19,7 @@ export type DropReason =
   | "undecodable"
   | "unhandled"
   | "handler_failed"
+  | "retries_exhausted"
   | "shutdown";
 
 /** A process's log and counters, as an app sees them. */

@@ -24,7 +24,7 @@ const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 /** A socket or a request that is being served. */
 export interface Served {
   returned(): void;
-  threw(error: unknown): void;
+  fail(error: unknown): void;
   /** Ends it because the node is stopping. */
   drain(): void;
 }
@@ -112,7 +112,8 @@ export class Host implements Door {
       () => served.returned(),
       (error) => {
         this.runtime.telemetry.failed(error, {});
-        served.threw(error);
+        served.fail(error);
+        served.returned();
       },
     );
   }

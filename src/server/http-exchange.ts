@@ -80,10 +80,9 @@ export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Serv
     if (this.#state === "done") this.host.forget(this);
   }
 
-  threw(error: unknown): void {
+  fail(error: unknown): void {
     const { status, reason } = outcomeOf(error);
     this.#fail(status, reason);
-    this.returned();
   }
 
   /** A stream ends after what it holds; a response that has not begun gets `status`. */
@@ -164,7 +163,7 @@ export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Serv
     }
     if (!this.#start) throw new ProtocolError("http.response.body came before http.response.start");
     const { body = "", moreBody = false } = event;
-    if (!moreBody && this.#state === "waiting" && this.empty) {
+    if (!moreBody && this.#state === "waiting") {
       this.respond({ status: this.#start.status, headers: this.#start.headers, body });
       return undefined;
     }

@@ -51,13 +51,12 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     if (!this.#linked) this.host.forget(this);
   }
 
-  threw(error: unknown): void {
+  fail(error: unknown): void {
     const { closeCode, status, reason } = outcomeOf(error);
     // No route and a malformed request are matters of HTTP. Any other failure has a close code.
     const ofHttp = error instanceof NoRoute || error instanceof BadRequest;
     if (ofHttp && this.#undecided) this.#deny(errorResponse(status, reason));
     else this.close(closeCode, reason);
-    this.returned();
   }
 
   /** Turns the client away: what it has sent and the app has not yet seen is dropped. */

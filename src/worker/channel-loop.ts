@@ -20,6 +20,7 @@ export class ChannelLoop {
     readonly scope: ChannelScope,
     readonly runtime: Runtime,
     readonly concurrency: number,
+    readonly maxRetries: number,
   ) {}
 
   /** Resolves once `stop` has aborted and the jobs in hand are done. */
@@ -52,11 +53,16 @@ export class ChannelLoop {
     return this.#jobEnded.promise;
   }
 
-  async #perform({ channel, event, group }: Received): Promise<void> {
-    const { telemetry } = this.runtime;
+  async #perform(job: Received): Promise<void> {
+    const { channel, event, group, retries = 0 } = job;
+    const { layer, telemetry } = this.runtime;
     this.running++;
     try {
-      await runOnce(this.app, this.scope, { type: "layer.message", event, group });
+      const message = { type: "layer.message", event, group, retries } as const;
+      if (await runOnce(this.app, this.scope, message, "channel.retry")) {
+        if (retries < this.maxRetries) await layer.fixedChannels.putBack(job);
+        else telemetry.dropped("retries_exhausted", 1, { channel, type: event.type });
+      }
     } catch (error) {
       telemetry.failed(error, { channel, type: event.type });
       telemetry.dropped("handler_failed", 1, { channel, type: event.type });

@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import { ownerOf } from "../layer/names.js";
 import type { App } from "../protocol/app.js";
 import { InvalidName, messageOf, StartupFailed } from "../protocol/errors.js";
+import type { ChannelOptions } from "../protocol/events.js";
 import type { Layer } from "../protocol/layer.js";
 import { settlesWithin } from "../protocol/promises.js";
 import type { ChannelScope } from "../protocol/scope.js";
@@ -64,7 +65,15 @@ export async function consume(
       signal: abandon.signal,
     };
     const accepted = await connect(app, scope, runtime);
-    loops.push(new ChannelLoop(app, scope, runtime, concurrency ?? accepted.concurrency ?? 1));
+    loops.push(
+      new ChannelLoop(
+        app,
+        scope,
+        runtime,
+        concurrency ?? accepted.concurrency ?? 1,
+        accepted.maxRetries ?? 10,
+      ),
+    );
   }
   const done = Promise.all(loops.map((loop) => loop.run(stop.signal)));
   if (loops.length > 0) await runtime.layer.ledger.renew();
@@ -78,11 +87,7 @@ export async function consume(
   };
 }
 
-async function connect(
-  app: App,
-  scope: ChannelScope,
-  runtime: Runtime,
-): Promise<{ readonly concurrency?: number | undefined }> {
+async function connect(app: App, scope: ChannelScope, runtime: Runtime): Promise<ChannelOptions> {
   const { channel } = scope;
   if (ownerOf(channel) !== undefined) {
     throw new InvalidName(`${channel} belongs to one process; a worker consumes fixed channels`);

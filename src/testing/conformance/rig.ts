@@ -47,7 +47,7 @@ export class Rig {
 
   /** A client's place in the layer, with no client. */
   connection(layer: ChannelLayer): Inbox {
-    return new Inbox(layer, { write() {}, close() {} });
+    return new Inbox(layer, { write() {}, close() {}, fail() {} });
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,6 @@
-import type { Middleware } from "../protocol/app.js";
-import type { Framing } from "../protocol/connection.js";
-import { DONE } from "../protocol/promises.js";
+import type { Middleware } from "./app.js";
+import type { Framing } from "./connection.js";
+import { DONE } from "./promises.js";
 
 /**
  * Changes or withholds every frame that an app sends over a socket, the relayed ones too. The

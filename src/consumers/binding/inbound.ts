@@ -1,0 +1,85 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { FrameData } from "../../protocol/connection.js";
+import { describeIssues } from "../schema.js";
+import type { Socket } from "../socket.js";
+import type { Change, PrimaryKey } from "./outbound.js";
+
+type Awaitable<T> = T | Promise<T>;
+
+/** What a client wants to do, after validation. */
+export type Attempt<Row, Create, Update> =
+  | { readonly action: "create"; readonly data: Create }
+  | { readonly action: "update"; readonly row: Row; readonly data: Update }
+  | { readonly action: "delete"; readonly row: Row };
+
+/** How clients' changes are checked and stored. An action that is left out is refused. */
+export interface Writes<Row, Create, Update> {
+  /** Nothing is written unless this returns true. */
+  readonly allow?: (ws: Socket, attempt: Attempt<Row, Create, Update>) => Awaitable<boolean>;
+  readonly find?: (pk: PrimaryKey) => Awaitable<Row | undefined | null>;
+  readonly create?: {
+    readonly schema: StandardSchemaV1<unknown, Create>;
+    readonly run: (data: Create, ws: Socket) => Awaitable<Row>;
+  };
+  readonly update?: {
+    readonly schema: StandardSchemaV1<unknown, Update>;
+    /** Returns the row as it now is, and leaves the one that it was given as it was. */
+    readonly run: (row: Row, data: Update, ws: Socket) => Awaitable<Row>;
+  };
+  readonly delete?: { readonly run: (row: Row, ws: Socket) => unknown };
+}
+
+export interface WriteRequest {
+  /** The client's own, repeated in the answer. */
+  readonly id?: PrimaryKey | undefined;
+  readonly action?: unknown;
+  readonly pk?: PrimaryKey | undefined;
+  readonly data?: unknown;
+}
+
+const keyIn = (value: unknown): PrimaryKey | undefined =>
+  typeof value === "string" || typeof value === "number" ? value : undefined;
+
+export function parseRequest(frame: FrameData): WriteRequest {
+  try {
+    const { id, action, pk, data }: Record<string, unknown> = JSON.parse(String(frame));
+    return { id: keyIn(id), action, pk: keyIn(pk), data };
+  } catch {
+    return {};
+  }
+}
+
+/** The same for a row that does not exist, so that a client cannot learn which do. */
+const REFUSED = { error: "not allowed" };
+
+export async function write<Row, Create, Update>(
+  writes: Writes<Row, Create, Update>,
+  ws: Socket,
+  { action, pk, data }: WriteRequest,
+): Promise<Change<Row> | { readonly error: string }> {
+  const allowed = async (attempt: Attempt<Row, Create, Update>): Promise<boolean> =>
+    (await writes.allow?.(ws, attempt)) === true;
+
+  if (action === "create") {
+    if (!writes.create) return REFUSED;
+    const checked = await writes.create.schema["~standard"].validate(data);
+    if (checked.issues) return { error: describeIssues(checked.issues) };
+    if (!(await allowed({ action, data: checked.value }))) return REFUSED;
+    return { after: await writes.create.run(checked.value, ws) };
+  }
+  if ((action !== "update" && action !== "delete") || pk === undefined) {
+    return { error: 'expected JSON with the action "create", or "update" or "delete" and a pk' };
+  }
+  if (action === "delete") {
+    const row = await writes.find?.(pk);
+    if (!writes.delete || !row || !(await allowed({ action, row }))) return REFUSED;
+    await writes.delete.run(row, ws);
+    return { before: row };
+  }
+  if (!writes.update) return REFUSED;
+  const checked = await writes.update.schema["~standard"].validate(data);
+  if (checked.issues) return { error: describeIssues(checked.issues) };
+  const row = await writes.find?.(pk);
+  if (!row || !(await allowed({ action, row, data: checked.value }))) return REFUSED;
+  return { before: row, after: await writes.update.run(row, checked.value, ws) };
+}
