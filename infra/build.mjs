@@ -25,3 +25,4 @@ cpSync(join(root, "src/layer/redis/scripts"), join(root, "dist/layer/redis/scrip
 chmodSync(join(root, "dist/cli/main.js"), 0o755);
 compile("services/gateway");
 compile("services/worker");
+compile("examples");
