@@ -91,3 +91,41 @@ test("a worker carries on after Redis restarts", async () => {
   await layer.send("jobs", { type: "work" });
   await expect.poll(() => done).toEqual(["done"]);
 });
+
+test("a job that is put back comes again behind the others, even into a full channel", async () => {
+  const seen = [];
+  const consumer = worker({
+    on: {
+      async work(job, { n }) {
+        seen.push([n, job.retries]);
+        if (n > 0 || job.retries > 0) return;
+        for (let next = 1; next <= 100; next++)
+          await job.layer.send("jobs", { type: "work", n: next });
+        await job.retry();
+      },
+    },
+  });
+  const { layer } = await running({ jobs: consumer });
+  await layer.send("jobs", { type: "work", n: 0 });
+  await expect.poll(() => seen.length).toBe(102);
+  expect(seen.slice(-2)).toEqual([
+    [100, 0],
+    [0, 1],
+  ]);
+});
+
+test.each([
+  [undefined, 11],
+  [2, 3],
+])(
+  "with maxRetries %s a job runs %i times, and is then dropped and counted",
+  async (maxRetries, times) => {
+    let runs = 0;
+    const { layer } = await running({
+      jobs: worker({ maxRetries, on: { work: (job) => ++runs && job.retry() } }),
+    });
+    await layer.send("jobs", { type: "work" });
+    await expect.poll(async () => (await layer.stats()).dropped).toEqual({ retries_exhausted: 1 });
+    expect(runs).toBe(times);
+  },
+);
