@@ -53,7 +53,7 @@ test("a worker's held send that fails does not stop the next, and fails the job"
     logger: recordingLogger(),
     channelCapacity: { full: 1 },
   });
-  let depthDuring;
+  let depthDuring = -1;
   const consumer = worker({
     atomic: true,
     on: {

@@ -64,11 +64,11 @@ test("a stream that throws closes alone, and the last stream closes the socket",
     multiplex({ a: broken, b: websocket({ receive: (ws) => ws.close(4100) }) }),
   );
   client.send({ stream: "a", payload: 1 });
-  const notice = await client.receiveJson().catch(() => client.receiveJson());
+  const notice = await client.receiveJson();
   expect(notice).toEqual({ stream: "a", close: { code: 1011, reason: "internal error" } });
   client.send({ stream: "b", payload: 1 });
   expect((await client.closed()).code).toBe(4100);
-  await client.wait().catch((error) => expect(error.message).toBe("broken"));
+  await expect(client.wait()).rejects.toThrow("broken");
 });
 
 test("a malformed frame or an unknown stream gets an error, and the socket stays open", async () => {
