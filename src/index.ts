@@ -10,8 +10,20 @@ export { type Closure, type WebSocketConsumer, websocket } from "./consumers/web
 export { type Job, type WorkerConsumer, worker } from "./consumers/worker.js";
 export type { Backend, BackendContext, BackendFactory } from "./layer/backend.js";
 export { createLayer, type LayerOptions } from "./layer/create-layer.js";
+export { type AuthBackendOptions, fromBackend } from "./middleware/auth-backend.js";
+export {
+  authenticate,
+  type DisconnectOptions,
+  disconnectUser,
+  requireUser,
+  type UserSource,
+} from "./middleware/authenticate.js";
+export { type CookieOptions, cookieHeader, readCookies } from "./middleware/cookies.js";
+export { fromJwt, type JwtOptions } from "./middleware/jwt.js";
 export { byAddress, type ConnectionLimit, limitConnections } from "./middleware/limit.js";
+export { checkOrigin } from "./middleware/origin.js";
 export { limitMessageRate, type MessageRate } from "./middleware/rate.js";
+export { fromSession, type SessionOptions, sessions } from "./middleware/sessions.js";
 export { stack } from "./middleware/stack.js";
 export type { App, Middleware, Receive, Send } from "./protocol/app.js";
 export { CloseCode } from "./protocol/close-codes.js";

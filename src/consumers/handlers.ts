@@ -18,6 +18,9 @@ export type EventHandlers<Subject> = {
 /** A pure function for each event type, which returns what to send, or undefined for nothing. */
 export type Relays = {
   readonly [Type in EventType]?: (event: LayerEvent<Type>, source: EventSource) => unknown;
+} & {
+  /** Takes every type that has no relay of its own. */
+  readonly "*"?: (event: LayerEvent, source: EventSource) => unknown;
 };
 
 /** A map, so that an event's type can never pick an inherited member such as `constructor`. */

@@ -33,6 +33,7 @@ export type BackendFactory = (context: BackendContext) => Promise<Backend>;
 
 export const groupTopic = (group: string): string => `g:${group}`;
 export const nodeTopic = (node: string): string => `n:${node}`;
+export const REVOCATIONS_TOPIC = "c:revocations";
 export const queueTopic = (channel: string): string => `q:${channel}`;
 
 /** Topics. Each subscriber hears a message at most once, its publisher included, in order. */

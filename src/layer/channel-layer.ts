@@ -18,6 +18,7 @@ import { groupName, ownerOf } from "./names.js";
 import type { Parts } from "./parts.js";
 import { Probe } from "./probe.js";
 import { ProcessChannels } from "./process-channels.js";
+import { Revocations } from "./revocations.js";
 import type { LayerValues } from "./settings.js";
 import { Source } from "./source.js";
 import { createStore } from "./store.js";
@@ -34,6 +35,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   readonly groups: Groups;
   readonly ledger: Ledger;
   readonly probe: Probe;
+  readonly revocations: Revocations;
   readonly fixedChannels: FixedChannels;
   readonly processChannels = new ProcessChannels(this);
   readonly #parts: Parts;
@@ -47,6 +49,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.settings = parts.settings;
     this.telemetry = parts.telemetry;
     this.store = createStore(parts);
+    this.revocations = new Revocations(parts, this.store);
     this.groups = new Groups(parts);
     this.fixedChannels = new FixedChannels(parts);
     this.ledger = new Ledger(parts, () => JSON.stringify(this.#describe()));
@@ -185,6 +188,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   #sweep(): void {
     this.processChannels.sweep();
     this.fixedChannels.sweep();
+    this.revocations.sweep();
     void this.probe.check();
   }
 

@@ -56,7 +56,7 @@ export class Delivery {
 
   #build(relay: Relay, framing: Framing | undefined, sibling: Relayed | undefined): Relayed {
     const { type } = this.#message.event;
-    const toData = relay.frames.get(type);
+    const toData = relay.frames.get(type) ?? relay.frames.get("*");
     const relayed: Relayed = {
       relay,
       framing,

@@ -12,6 +12,7 @@ export type Framing = (data: FrameData) => FrameData | undefined;
 
 /** Events that become frames once per node, without waking the app. Share one among connections. */
 export interface Relay {
+  /** By event type. `*` takes every type that has no entry. */
   readonly frames: ReadonlyMap<string, (message: LayerMessage) => FrameData | undefined>;
   /** Relayed types that the app wants from `receive` as well. */
   readonly handled: ReadonlySet<string>;

@@ -1,3 +1,4 @@
+import { checkOrigin } from "../middleware/origin.js";
 import type { App } from "../protocol/app.js";
 import type { Layer } from "../protocol/layer.js";
 import { openRuntime, type RuntimeOptions } from "../runtime/runtime.js";
@@ -36,7 +37,7 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
   let stopJobs: (() => Promise<void>) | undefined;
   try {
     stopJobs = await consume(app, runtime, { ...options, channels: options.channels ?? [] });
-    const host = new Host(app, runtime, settings);
+    const host = new Host(checkOrigin(settings.origins)(app), runtime, settings);
     const maxPayloadBytes = runtime.layer.settings.maxMessageBytes * READ_PAST_LIMIT;
     const listener = await engine.listen({ ...settings, maxPayloadBytes }, host);
     const { port } = listener;

@@ -1,3 +1,4 @@
+import { originsSetting } from "../middleware/origin.js";
 import { setting } from "../settings/kinds.js";
 import type { Values } from "../settings/setting.js";
 import { isAddressRange } from "./client-address.js";
@@ -21,6 +22,7 @@ export const serverSettings = {
     expects: 'empty, or a path such as "/app" with no slash at its end',
     accepts: (text) => /^(\/[^/?#]+)*$/.test(text),
   }),
+  origins: originsSetting,
   trustedProxies: setting.list("Addresses and ranges whose forwarded headers count", {
     expects: "addresses or ranges such as 10.0.0.0/8",
     accepts: isAddressRange,

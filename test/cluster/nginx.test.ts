@@ -75,3 +75,12 @@ test("stopping the cluster closes its clients with 1012, and ends every process"
   expect(pids.length).toBeGreaterThanOrEqual(3);
   for (const pid of pids) expect(() => process.kill(pid, 0)).toThrow("ESRCH");
 });
+
+test("a page of nginx's own origin connects, port and all, and one on another port does not", async () => {
+  await expectToChat(
+    await cluster.connect("/ws/chat/origin/", { ...from(40), origin: cluster.url }),
+  );
+  await expect(
+    cluster.connect("/ws/chat/origin/", { ...from(40), origin: "http://127.0.0.1" }),
+  ).rejects.toMatchObject({ status: 403 });
+});

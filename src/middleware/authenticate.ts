@@ -1,0 +1,72 @@
+import { coreOf } from "../layer/channel-layer.js";
+import type { Middleware } from "../protocol/app.js";
+import { CloseCode, isSendableCloseCode } from "../protocol/close-codes.js";
+import { Forbidden, InvalidSetting, Unauthenticated } from "../protocol/errors.js";
+import type { User } from "../protocol/identity.js";
+import type { Layer } from "../protocol/layer.js";
+import type { HttpScope, WebSocketScope } from "../protocol/scope.js";
+import { Guard } from "./guard.js";
+
+/** Says who is connecting, or undefined if it cannot tell. It may throw to refuse the client. */
+export type UserSource = (
+  scope: WebSocketScope | HttpScope,
+) => User | undefined | Promise<User | undefined>;
+
+const keyOf = (userId: string): string => `user:${userId}`;
+
+/**
+ * Sets `scope.user` from the first source that knows the client, and closes the connection when
+ * that user expires or is disconnected. An anonymous client passes: see `requireUser`.
+ */
+export function authenticate(...sources: readonly UserSource[]): Middleware {
+  return (app) => async (scope, receive, send) => {
+    if (scope.type !== "websocket" && scope.type !== "http") return app(scope, receive, send);
+    let user = scope.user;
+    for (const source of sources) user ??= await source(scope);
+    if (!user) return app(scope, receive, send);
+    if (hasExpired(user)) throw new Unauthenticated("The user's proof has expired");
+    const guard = new Guard(scope);
+    try {
+      await guard.tie(keyOf(user.id), user.expiresAt);
+      return guard.until(app({ ...scope, user }, receive, guard.observe(send)));
+    } catch (error) {
+      guard.release();
+      throw error;
+    }
+  };
+}
+
+export function hasExpired({ expiresAt }: Pick<User, "expiresAt">): boolean {
+  return expiresAt !== undefined && expiresAt <= Date.now();
+}
+
+/** Refuses an anonymous client with 4001 or 401, and a user that `allows` rejects with 4003 or 403. */
+export function requireUser(
+  allows?: (user: User, scope: WebSocketScope | HttpScope) => boolean | Promise<boolean>,
+): Middleware {
+  return (app) => async (scope, receive, send) => {
+    if (scope.type === "websocket" || scope.type === "http") {
+      if (!scope.user) throw new Unauthenticated("This route needs a user");
+      if (allows && !(await allows(scope.user, scope)))
+        throw new Forbidden("This route does not allow the user");
+    }
+    return app(scope, receive, send);
+  };
+}
+
+export interface DisconnectOptions {
+  /** Default: 4003, which tells a client not to come back. */
+  readonly code?: number | undefined;
+  readonly reason?: string | undefined;
+}
+
+/** Closes a user's sockets and streams on every node. It does not keep the user from returning. */
+export async function disconnectUser(
+  layer: Layer,
+  userId: string,
+  { code = CloseCode.Forbidden, reason = "disconnected" }: DisconnectOptions = {},
+): Promise<void> {
+  if (!isSendableCloseCode(code))
+    throw new InvalidSetting(`${code} is no close code; apps use 1000 or 4000 to 4999`);
+  await coreOf(layer).revocations.revoke(keyOf(userId), { code, reason });
+}

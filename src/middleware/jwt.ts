@@ -1,0 +1,128 @@
+import type { JWTPayload, JWTVerifyGetKey } from "jose";
+import { AuthUnavailable, InvalidSetting, Unauthenticated } from "../protocol/errors.js";
+import type { User } from "../protocol/identity.js";
+import { setting } from "../settings/kinds.js";
+import { resolveSettings } from "../settings/setting.js";
+import type { UserSource } from "./authenticate.js";
+import { readCookies } from "./cookies.js";
+import { codeOf, providerSeconds, providerUrl, unavailable } from "./provider.js";
+
+export interface JwtOptions {
+  /** The shared key of HS256 tokens: at least 32 bytes. */
+  readonly secret?: string | undefined;
+  /** Where the issuer publishes its public keys. */
+  readonly jwksUrl?: string | undefined;
+  /** Default: HS256 with a secret; RS256, ES256 and EdDSA with a JWKS. */
+  readonly algorithms?: readonly string[] | undefined;
+  readonly issuer?: string | undefined;
+  readonly audience?: string | undefined;
+  /** The cookie that may hold a token. Default: `token`. */
+  readonly cookie?: string | undefined;
+  /** How long the JWKS may take to arrive. Default: 5. */
+  readonly timeoutSeconds?: number | undefined;
+}
+
+const filled = setting.text("", "", { expects: "some text", accepts: (text) => text !== "" });
+
+const jwtSettings = {
+  secret: setting.optional(
+    setting.text("", "", {
+      expects: "at least 32 bytes",
+      accepts: (text) => Buffer.byteLength(text) >= 32,
+      secret: true,
+    }),
+  ),
+  jwksUrl: setting.optional(providerUrl),
+  issuer: setting.optional(filled),
+  audience: setting.optional(filled),
+  cookie: { ...filled, default: "token" },
+  timeoutSeconds: providerSeconds,
+};
+
+const SHARED = /^HS(256|384|512)$/;
+const PUBLIC = /^([REP]S(256|384|512)|EdDSA|Ed25519)$/;
+
+/** Faults of the token, where any other failure to find a key is the issuer's. */
+const NO_SUCH_KEY = /^ERR_JWKS_(NO_MATCHING_KEY|MULTIPLE_MATCHING_KEYS)$/;
+
+function pinnedAlgorithms({ secret, jwksUrl, algorithms }: JwtOptions): string[] {
+  if (!secret && !jwksUrl) throw new InvalidSetting("fromJwt() needs a secret or a jwksUrl");
+  const pinned = algorithms ?? [
+    ...(secret ? ["HS256"] : []),
+    ...(jwksUrl ? ["RS256", "ES256", "EdDSA"] : []),
+  ];
+  const hasKey = (name: string): boolean =>
+    Boolean(SHARED.test(name) ? secret : PUBLIC.test(name) && jwksUrl);
+  if (pinned.length > 0 && pinned.every(hasKey)) return [...pinned];
+  throw new InvalidSetting(
+    "algorithms must name HS algorithms for a secret, and public-key ones for a jwksUrl",
+  );
+}
+
+function userOf(claims: JWTPayload): User {
+  const { sub, exp, name } = claims;
+  if (typeof sub !== "string" || sub === "" || exp === undefined)
+    throw new Unauthenticated("The token needs a text sub and an exp");
+  return {
+    id: sub,
+    name: typeof name === "string" ? name : undefined,
+    claims,
+    expiresAt: exp * 1000,
+  };
+}
+
+/**
+ * The user of a JWT in a bearer header, `?token=` or a cookie, in that order. A bad token is
+ * refused, except in a cookie: a browser keeps sending that, even to the page where it logs in.
+ */
+export function fromJwt(options: JwtOptions): UserSource {
+  const { secret, jwksUrl, issuer, audience, cookie, timeoutSeconds } = resolveSettings(
+    jwtSettings,
+    options,
+  );
+  const checks = {
+    algorithms: pinnedAlgorithms(options),
+    ...(issuer && { issuer }),
+    ...(audience && { audience }),
+  };
+  const shared = new TextEncoder().encode(secret);
+  // Loaded here, so that only an app that takes tokens pays for it at start-up.
+  const library = import("jose");
+  let published: JWTVerifyGetKey | undefined;
+
+  const keyFor: JWTVerifyGetKey = async (header, token) => {
+    if (!jwksUrl || SHARED.test(header.alg)) return shared;
+    const { createRemoteJWKSet } = await library;
+    published ??= createRemoteJWKSet(new URL(jwksUrl), {
+      timeoutDuration: Math.ceil(timeoutSeconds * 1000),
+    });
+    try {
+      return await published(header, token);
+    } catch (error) {
+      throw NO_SUCH_KEY.test(codeOf(error)) ? error : unavailable("The JWKS", error);
+    }
+  };
+
+  async function verify(token: string): Promise<User> {
+    const { jwtVerify } = await library;
+    const { payload } = await jwtVerify(token, keyFor, checks).catch((error) => {
+      if (error instanceof AuthUnavailable) throw error;
+      // With no cause, because that holds the token's claims.
+      throw new Unauthenticated(`The token was refused (${codeOf(error)})`);
+    });
+    return userOf(payload);
+  }
+
+  return (scope) => {
+    const given =
+      /^bearer +(.+)$/i.exec(scope.headers.get("authorization") ?? "")?.[1] ??
+      new URLSearchParams(scope.queryString).get("token");
+    if (given) return verify(given);
+    const kept = readCookies(scope)[cookie];
+    if (!kept) return undefined;
+    return verify(kept).catch((error) => {
+      if (error instanceof Unauthenticated) return undefined;
+      throw error;
+    });
+  };
+}

@@ -1,0 +1,27 @@
+import { AuthUnavailable } from "../protocol/errors.js";
+import { setting } from "../settings/kinds.js";
+
+/** The address of a service that vouches for users. Its query may hold a key. */
+export const providerUrl = setting.text("", "", {
+  expects: "an http or https URL with no user or password in it",
+  secret: true,
+  accepts(text) {
+    if (!URL.canParse(text)) return false;
+    const { protocol, username, password } = new URL(text);
+    return /^https?:$/.test(protocol) && username + password === "";
+  },
+});
+
+export const providerSeconds = setting.seconds("", 5, { min: 0.01 });
+
+/** Names a failure by its code alone: its message or cause may quote a cookie, a token or a URL. */
+export function codeOf(error: unknown): string {
+  if (!(error instanceof Error)) return "unknown";
+  if ("code" in error && typeof error.code === "string") return error.code;
+  return error.cause instanceof Error ? codeOf(error.cause) : error.name;
+}
+
+export function unavailable(provider: string, error: unknown): AuthUnavailable {
+  if (error instanceof AuthUnavailable) return error;
+  return new AuthUnavailable(`${provider} gave no usable answer (${codeOf(error)})`);
+}
