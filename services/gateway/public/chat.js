@@ -1,5 +1,8 @@
 const room = location.pathname.split("/")[2] || "lobby";
-const socket = new WebSocket(`${location.origin.replace("http", "ws")}/ws/chat/${room}/`);
+const address = new URL(`${location.origin.replace("http", "ws")}/ws/chat/${room}/`);
+const token = new URLSearchParams(location.search).get("token");
+if (token) address.searchParams.set("token", token);
+const socket = new WebSocket(address);
 
 function show(...content) {
   const item = document.createElement("li");

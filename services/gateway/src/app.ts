@@ -8,19 +8,28 @@ import {
   protocols,
   stack,
 } from "millrace";
+import { admission } from "./admission.js";
 import { api } from "./api.js";
 import { chat } from "./chat.js";
 import { dashboard } from "./dashboard.js";
+import { groups } from "./groups.js";
 import { pages } from "./pages.js";
 import { settings } from "./settings.js";
 
 export default configurable(settings, (values) => {
   const guarded = stack(
     limitConnections({ name: "address", limit: values.ipLimit, by: byAddress }),
+    admission(values),
     limitMessageRate({ perSecond: values.messageRate }),
   );
   return protocols({
-    websocket: guarded(paths({ "/ws/chat/:room": chat(values), "/ws/dashboard": dashboard() })),
+    websocket: guarded(
+      paths({
+        "/ws/chat/:room": chat(values),
+        "/ws/dashboard": dashboard(),
+        "/ws/groups": groups(),
+      }),
+    ),
     http: paths({ "/api/*": mount(api(values).fetch), "/*": mount(pages().fetch) }),
   });
 });

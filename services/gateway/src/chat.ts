@@ -6,12 +6,14 @@ const ANONYMOUS = "Anonymous";
 
 const groupOf = (ws: Socket): string => `chat_${ws.params.room}`;
 
+const nameOf = ({ user }: Socket): string => (user ? user.name || user.id : ANONYMOUS);
+
 async function postImage(ws: Socket, image: Uint8Array): Promise<void> {
   const job = {
     type: "generate",
     image,
     group: groupOf(ws),
-    user: ANONYMOUS,
+    user: nameOf(ws),
     replyTo: ws.channel,
   } as const;
   try {
@@ -30,7 +32,7 @@ export function chat({ roomLimit }: GatewaySettings): App {
     concurrency: 64,
     connect: (ws) => ws.join(groupOf(ws), { limit: roomLimit }),
     receive: (ws, { message }) =>
-      ws.layer.groupSend(groupOf(ws), { type: "chat.message", message, user: ANONYMOUS }),
+      ws.layer.groupSend(groupOf(ws), { type: "chat.message", message, user: nameOf(ws) }),
     binary: postImage,
     relay: {
       "chat.message": ({ message, user = ANONYMOUS }) => ({ message, user }),

@@ -15,6 +15,8 @@ export function pages(): Hono {
     const body = readFileSync(new URL(`../public/${file}`, import.meta.url), "utf8");
     const headers = {
       "content-type": type,
+      // A page's address may hold a token.
+      "referrer-policy": "no-referrer",
       "content-security-policy": "default-src 'self'; img-src data:",
     };
     app.get(path, (c) => c.body(body, 200, headers));
