@@ -1,7 +1,8 @@
 MILLRACE := node dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
+OTHER_NODES := $(foreach major,22 24,.cache/node-$(major)/node_modules/node/bin/node)
 
-.PHONY: run cluster cluster-down build lint format test bench
+.PHONY: run cluster cluster-down build lint format test test-slow test-all bench
 
 ## run: one gateway on the memory layer, with its workers in the same process
 run: build
@@ -32,7 +33,21 @@ format: $(INSTALLED)
 ## test: lint, types and tests
 test: lint build
 	@infra/install-system.sh redis-server nginx chromium
-	npx vitest run
+	@infra/install-system.sh openssl
+	npx vitest run --project '!slow'
+
+## test-slow: the suites in test/slow/, one at a time
+test-slow: build $(OTHER_NODES)
+	@infra/install-system.sh redis-server nginx openssl
+	npx vitest run --project slow --no-file-parallelism
+
+## test-all: test, and then test-slow
+test-all: test
+	@$(MAKE) --no-print-directory test-slow
+
+.cache/node-%/node_modules/node/bin/node:
+	npm install --ignore-scripts --no-save --no-bin-links --prefix .cache/node-$* \
+		node@npm:node-$$(node -p 'process.platform + "-" + process.arch')@$*
 
 ## bench: the gateway beside a bare server; one row with ARGS="--workloads pairs --rounds 1"
 bench: build

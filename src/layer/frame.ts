@@ -4,6 +4,9 @@ import type { FrameData } from "../protocol/connection.js";
 export class Frame {
   readonly bytes: Uint8Array;
   readonly binary: boolean;
+  /** The whole WebSocket frame, plain and deflated, kept by an engine that builds its own. */
+  wire: Uint8Array | undefined;
+  deflatedWire: Uint8Array | undefined;
 
   constructor(data: FrameData) {
     this.binary = typeof data !== "string";

@@ -2,6 +2,9 @@ import type { Frame } from "../layer/frame.js";
 import type { FrameData } from "../protocol/connection.js";
 import type { HeaderList, RequestHeaders } from "../protocol/headers.js";
 
+/** A shorter message goes out as it is, since deflating would save little or nothing. */
+export const MIN_DEFLATE_BYTES = 256;
+
 /** A socket library, behind the few things that the server needs of one. */
 export interface Engine {
   readonly name: string;
@@ -16,11 +19,20 @@ export interface ListenOptions {
   readonly idleSeconds: number;
   /** A message that is larger than this need not be read, or answered with a close frame. */
   readonly maxPayloadBytes: number;
+  /** Whether to agree to permessage-deflate. `maxPayloadBytes` then bounds the inflated size too. */
+  readonly deflate: boolean;
+  readonly tls: TlsFiles | undefined;
+}
+
+/** Paths of PEM files that are known to be sound. */
+export interface TlsFiles {
+  readonly certFile: string;
+  readonly keyFile: string;
 }
 
 export interface Listener {
   readonly port: number;
-  /** Accepts no more connections, and leaves those that are open. */
+  /** Accepts no more connections, and leaves those that are open. Responses now ask to close. */
   stop(): void;
   /** Cuts whatever is still open. */
   destroy(): void;

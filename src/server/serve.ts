@@ -4,10 +4,11 @@ import type { Layer } from "../protocol/layer.js";
 import { openRuntime, type RuntimeOptions } from "../runtime/runtime.js";
 import { type Options, resolveSettings } from "../settings/setting.js";
 import { consume, type workerSettings } from "../worker/worker.js";
+import { chooseEngine } from "./choose-engine.js";
 import { drain } from "./drain.js";
 import { Host } from "./host.js";
 import { serverSettings } from "./settings.js";
-import { loadUwsEngine } from "./uws/engine.js";
+import { checkedTls } from "./tls.js";
 
 /** A message over the limit gets its close code only if it is read whole. Past this it is cut off. */
 const READ_PAST_LIMIT = 4;
@@ -32,18 +33,19 @@ export interface Server {
 /** Serves an app over WebSocket and HTTP. Resolves once it has started and is listening. */
 export async function serve(app: App, options: ServeOptions = {}): Promise<Server> {
   const settings = resolveSettings(serverSettings, options);
-  const engine = loadUwsEngine();
+  const tls = checkedTls(settings);
+  const { engine, why } = await chooseEngine(settings.engine);
   const runtime = await openRuntime(app, options);
   let stopJobs: (() => Promise<void>) | undefined;
   try {
     stopJobs = await consume(app, runtime, { ...options, channels: options.channels ?? [] });
     const host = new Host(checkOrigin(settings.origins)(app), runtime, settings);
     const maxPayloadBytes = runtime.layer.settings.maxMessageBytes * READ_PAST_LIMIT;
-    const listener = await engine.listen({ ...settings, maxPayloadBytes }, host);
+    const listener = await engine.listen({ ...settings, maxPayloadBytes, tls }, host);
     const { port } = listener;
-    const url = `http://${settings.host.includes(":") ? `[${settings.host}]` : settings.host}:${port}`;
+    const url = `${tls ? "https" : "http"}://${settings.host.includes(":") ? `[${settings.host}]` : settings.host}:${port}`;
     runtime.telemetry.log.info(
-      { node: runtime.layer.node, engine: engine.name },
+      { node: runtime.layer.node, engine: engine.name, engineReason: why },
       `listening on ${url}`,
     );
 

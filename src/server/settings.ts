@@ -18,6 +18,12 @@ export const serverSettings = {
     variable: "PORT",
     max: 65_535,
   }),
+  engine: setting.choice("The socket library; auto is uws where it loads", ["auto", "uws", "node"]),
+  tlsCert: setting.optional(
+    setting.text("A PEM file with the certificate chain, to serve TLS", ""),
+  ),
+  tlsKey: setting.optional(setting.text("A PEM file with that certificate's private key", "")),
+  deflate: setting.boolean("Compress messages for clients that offer permessage-deflate", false),
   rootPath: setting.text("A path prefix that a proxy leaves on, and that routes do not name", "", {
     expects: 'empty, or a path such as "/app" with no slash at its end',
     accepts: (text) => /^(\/[^/?#]+)*$/.test(text),

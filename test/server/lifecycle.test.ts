@@ -1,9 +1,9 @@
 import { StartupFailed, serve, websocket } from "millrace";
 import { expect, test } from "vitest";
 import { recordingLogger } from "../support/log.js";
-import { served } from "../support/server.js";
+import { engine, served } from "../support/server.js";
 
-const quiet = { port: 0, logger: recordingLogger() };
+const quiet = { port: 0, engine, logger: recordingLogger() };
 
 test("a second server on a busy port says so", async () => {
   const { port } = await served(websocket({}));

@@ -5,10 +5,13 @@ import { recordingLogger } from "./log.js";
 
 export const NOTHING_HELD = { channels: 0, groups: 0, memberships: 0, slots: 0, queued: 0 };
 
+/** The engine under test. Each file in test/server/ runs once for each: see vitest.config.ts. */
+export const engine = process.env.TEST_ENGINE ?? "auto";
+
 /** Serves an app on a free port until the test ends. */
 export async function served(app, options = {}) {
   const logger = recordingLogger();
-  const server = await serve(app, { port: 0, drainSeconds: 0, logger, ...options });
+  const server = await serve(app, { port: 0, engine, drainSeconds: 0, logger, ...options });
   onTestFinished(() => server.close());
   return {
     ...server,

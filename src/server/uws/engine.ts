@@ -17,9 +17,18 @@ export function loadUwsEngine(): Engine {
 }
 
 async function listen(uws: Uws, options: ListenOptions, door: Door): Promise<Listener> {
-  const app = uws.App();
-  route(app, options, door);
-  let socket = await new Promise<object | false>((resolve) =>
+  const { tls } = options;
+  const app = tls
+    ? uws.SSLApp({ cert_file_name: tls.certFile, key_file_name: tls.keyFile })
+    : uws.App();
+  let socket: object | false = false;
+  routeSockets(uws, app, options, door);
+  const stopped = (): boolean => !socket;
+  app.any("/*", (response, request) => {
+    const wire = new UwsHttpWire(response, stopped);
+    wire.attach(door.request(readHead(response, request, tls !== undefined), wire));
+  });
+  socket = await new Promise<object | false>((resolve) =>
     app.listen(options.host, options.port, EXCLUSIVE_PORT, resolve),
   );
   if (!socket) throw listenError(options, await whyNot(options));
@@ -37,19 +46,22 @@ async function listen(uws: Uws, options: ListenOptions, door: Door): Promise<Lis
   };
 }
 
-function route(app: UwsApp, options: ListenOptions, door: Door): void {
+function routeSockets(uws: Uws, app: UwsApp, options: ListenOptions, door: Door): void {
   app.ws<{ wire: UwsSocketWire }>("/*", {
     maxPayloadLength: options.maxPayloadBytes,
+    compression: options.deflate ? uws.SHARED_COMPRESSOR | uws.SHARED_DECOMPRESSOR : 0,
     // No limit, since past one the library drops frames without a word. The outbox is the limit.
     maxBackpressure: 0,
     idleTimeout: options.idleSeconds,
     sendPingsAutomatically: true,
     upgrade(response, request, context) {
       const key = request.getHeader("sec-websocket-key");
-      const extensions = request.getHeader("sec-websocket-extensions");
+      const offer = request.getHeader("sec-websocket-extensions");
+      // The shared compressor would agree and ignore this limit, and the client would then give up.
+      const extensions = offer.includes("server_max_window_bits") ? "" : offer;
       const wire = new UwsSocketWire({ response, key, extensions, context });
       response.onAborted(() => wire.closed(NO_CLOSE_FRAME, ""));
-      wire.listener = door.upgrade(readHead(response, request, false), wire);
+      wire.listener = door.upgrade(readHead(response, request, options.tls !== undefined), wire);
     },
     open(socket) {
       socket.getUserData().wire.socket = socket;
@@ -61,10 +73,6 @@ function route(app: UwsApp, options: ListenOptions, door: Door): void {
     drain: (socket) => socket.getUserData().wire.drained(),
     close: (socket, code, reason) =>
       socket.getUserData().wire.closed(code, Buffer.from(reason).toString()),
-  });
-  app.any("/*", (response, request) => {
-    const wire = new UwsHttpWire(response);
-    wire.attach(door.request(readHead(response, request, false), wire));
   });
 }
 

@@ -10,25 +10,35 @@ const PIECE_BYTES = 16 * 1024;
 export class UwsHttpWire implements HttpWire {
   congested = false;
   readonly #response: UwsResponse;
+  readonly #stopped: () => boolean;
   #listener: HttpListener | undefined;
   /** The library cannot send a head alone, so it goes with the first of the body. */
   #head: { readonly status: number; readonly headers: HeaderList } | undefined;
   /** How much of the first unwritten frame has been written after all. */
   #offset = 0;
+  #pausing: NodeJS.Immediate | undefined;
+  #paused = false;
 
-  constructor(response: UwsResponse) {
+  constructor(response: UwsResponse, stopped: () => boolean) {
+    this.#stopped = stopped;
     this.#response = response;
   }
 
   attach(listener: HttpListener): void {
     this.#listener = listener;
-    this.#response.onAborted(() => listener.aborted());
+    this.#response.onAborted(() => {
+      clearImmediate(this.#pausing);
+      listener.aborted();
+    });
     if (listener.expectsBody)
-      this.#response.onData((chunk, last) => listener.body(copyOf(chunk), last));
+      this.#response.onData((chunk, last) => {
+        if (last) clearImmediate(this.#pausing);
+        listener.body(copyOf(chunk), last);
+      });
   }
 
   respond(response: Response): void {
-    writeResponse(this.#response, response);
+    writeResponse(this.#response, { ...response, headers: this.#withClose(response.headers) });
   }
 
   start(status: number, headers: HeaderList): void {
@@ -69,19 +79,35 @@ export class UwsHttpWire implements HttpWire {
   }
 
   abort(): void {
+    clearImmediate(this.#pausing);
     this.#response.close();
   }
 
+  /**
+   * Waits for the end of this read, which may hold the rest of the body. A resume starts the
+   * library's 10 s timer, and with no last chunk to stop it, it would cut a quiet response.
+   */
   pause(): void {
-    this.#response.pause();
+    this.#pausing = setImmediate(() => {
+      this.#paused = true;
+      this.#response.pause();
+    });
   }
 
   resume(): void {
-    this.#response.resume();
+    clearImmediate(this.#pausing);
+    if (this.#paused) this.#response.resume();
+    this.#paused = false;
+  }
+
+  /** Not the library's own flag for this, which breaks a stream and a response with no body. */
+  #withClose(headers: HeaderList): HeaderList {
+    return this.#stopped() ? [...headers, ["connection", "close"]] : headers;
   }
 
   #writeHead(): void {
-    if (this.#head) writeHead(this.#response, this.#head.status, this.#head.headers);
+    if (this.#head)
+      writeHead(this.#response, this.#head.status, this.#withClose(this.#head.headers));
     this.#head = undefined;
   }
 }

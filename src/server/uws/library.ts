@@ -48,6 +48,7 @@ export interface UwsSocket<UserData = unknown> {
 
 export interface UwsBehaviour<UserData> {
   maxPayloadLength: number;
+  compression: number;
   maxBackpressure: number;
   idleTimeout: number;
   sendPingsAutomatically: boolean;
@@ -66,7 +67,10 @@ export interface UwsApp {
 }
 
 export interface Uws {
+  readonly SHARED_COMPRESSOR: number;
+  readonly SHARED_DECOMPRESSOR: number;
   App(): UwsApp;
+  SSLApp(files: { cert_file_name: string; key_file_name: string }): UwsApp;
   us_socket_local_port(socket: object): number;
   us_listen_socket_close(socket: object): void;
 }

@@ -1,6 +1,11 @@
 import type { Frame } from "../../layer/frame.js";
 import type { HeaderList } from "../../protocol/headers.js";
-import type { Response, SocketListener, SocketWire } from "../engine.js";
+import {
+  MIN_DEFLATE_BYTES,
+  type Response,
+  type SocketListener,
+  type SocketWire,
+} from "../engine.js";
 import type { UwsResponse, UwsSocket } from "./library.js";
 import { writeHead, writeResponse } from "./messages.js";
 
@@ -13,6 +18,11 @@ export interface PendingUpgrade {
   readonly context: unknown;
 }
 
+/** The library deflates only for a client that agreed to it. */
+function send(socket: UwsSocket | undefined, { bytes, binary }: Frame): boolean {
+  return socket?.send(bytes, binary, bytes.length >= MIN_DEFLATE_BYTES) === SENT;
+}
+
 // The arguments and result of `writeCorked`, kept here so that a write allocates no closure.
 let corkedSocket: UwsSocket | undefined;
 let corkedFrames: readonly Frame[] = [];
@@ -22,7 +32,7 @@ function writeCorked(): void {
   corkedCount = 0;
   for (const frame of corkedFrames) {
     corkedCount++;
-    if (corkedSocket?.send(frame.bytes, frame.binary) !== SENT) return;
+    if (!send(corkedSocket, frame)) return;
   }
 }
 
@@ -56,8 +66,7 @@ export class UwsSocketWire implements SocketWire {
     const [first] = frames;
     if (!socket || !first) return frames.length;
     if (frames.length === 1) {
-      this.congested =
-        socket.send(first.bytes, first.binary) !== SENT && socket.getBufferedAmount() > 0;
+      this.congested = !send(socket, first) && socket.getBufferedAmount() > 0;
       return 1;
     }
     let written = 0;

@@ -1,0 +1,83 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import * as http from "node:http";
+import * as https from "node:https";
+import { Server, type Socket } from "node:net";
+import type { Door, Engine, Listener, ListenOptions } from "../engine.js";
+import { listenError } from "../listen-error.js";
+import { MAX_HEAD_BYTES } from "../settings.js";
+import { Handshakes } from "./handshakes.js";
+import { NodeHttpWire } from "./http-wire.js";
+import { IdleSweep } from "./idle-sweep.js";
+import { PATIENCE_MS, Request, readHead } from "./messages.js";
+
+/** The most requests that one connection may send ahead of its responses. */
+const MAX_PIPELINED = 32;
+
+export const nodeEngine: Engine = { name: "node", listen };
+
+async function listen(options: ListenOptions, door: Door): Promise<Listener> {
+  const server = createServer(options);
+  const sweep = new IdleSweep(options.idleSeconds);
+  const handshakes = new Handshakes(options, door, sweep);
+  const sockets = new Set<Socket>();
+  const stopped = (): boolean => !server.listening;
+  function forget(this: Socket): void {
+    sockets.delete(this);
+  }
+  server.on("connection", (socket: Socket) => sockets.add(socket.on("close", forget)));
+  server.on("upgrade", (request, _, early) => handshakes.begin(request, early));
+  server.on("request", (request, response) =>
+    inTurn(response, () => {
+      const wire = new NodeHttpWire(response, stopped);
+      wire.attach(door.request(readHead(request), wire));
+    }),
+  );
+  try {
+    await once(server.listen({ host: options.host, port: options.port }), "listening");
+  } catch (error) {
+    sweep.stop();
+    throw listenError(options, error);
+  }
+  // A failed accept, as when descriptors run out, loses that one connection and must not throw.
+  server.on("error", () => {});
+  const address = server.address();
+  return {
+    port: typeof address === "object" && address ? address.port : options.port,
+    // An HTTP server's own `close` cuts idle connections, on which a request may be on its way.
+    stop: () => void Server.prototype.close.call(server),
+    destroy() {
+      server.close();
+      sweep.stop();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
+
+function createServer({ tls }: ListenOptions): http.Server {
+  const options = {
+    IncomingMessage: Request,
+    maxHeaderSize: MAX_HEAD_BYTES,
+    headersTimeout: PATIENCE_MS,
+    keepAliveTimeout: PATIENCE_MS,
+    connectionsCheckingInterval: PATIENCE_MS / 5,
+  };
+  if (!tls) return http.createServer(options);
+  const [cert, key] = [readFileSync(tls.certFile), readFileSync(tls.keyFile)];
+  return https.createServer({ ...options, cert, key, handshakeTimeout: PATIENCE_MS });
+}
+
+const pipelined = new WeakMap<Socket, number>();
+
+/** A response that waits behind another is not told if its client leaves, so it starts no app. */
+function inTurn(response: http.ServerResponse, serve: () => void): void {
+  if (response.socket) return serve();
+  const { socket } = response.req;
+  const waiting = (pipelined.get(socket) ?? 0) + 1;
+  pipelined.set(socket, waiting);
+  if (waiting > MAX_PIPELINED) socket.destroy();
+  response.once("socket", () => {
+    pipelined.set(socket, (pipelined.get(socket) ?? 1) - 1);
+    if (!socket.destroyed) serve();
+  });
+}

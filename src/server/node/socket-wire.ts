@@ -1,0 +1,124 @@
+import type { Socket } from "node:net";
+import { type RawData, WebSocket } from "ws";
+import type { Frame } from "../../layer/frame.js";
+import { NO_CLOSE_FRAME } from "../../protocol/close-codes.js";
+import type { HeaderList } from "../../protocol/headers.js";
+import type { Response, SocketListener, SocketWire } from "../engine.js";
+import type { IdleSweep, Watched } from "./idle-sweep.js";
+import { Batcher } from "./wire-bytes.js";
+
+export type PendingUpgrade = Pick<SocketWire, "accept" | "deny">;
+
+/** It knows its wire, so that all sockets share one set of listeners. */
+export class WiredSocket extends WebSocket {
+  wire: NodeSocketWire | undefined;
+}
+
+const wireOf = (peer: WebSocket): NodeSocketWire | undefined =>
+  peer instanceof WiredSocket ? peer.wire : undefined;
+
+function onMessage(this: WebSocket, data: RawData, binary: boolean): void {
+  if (!Buffer.isBuffer(data)) return;
+  // Bytes are copied, since a small message would keep the whole of its read alive.
+  wireOf(this)?.listener?.message(binary ? Buffer.from(data) : data.toString(), data.length);
+}
+
+function onClose(this: WebSocket, code: number, reason: Buffer): void {
+  wireOf(this)?.closed(code, reason.toString());
+}
+
+/** The peer broke the protocol, and `ws` has already sent it the code for that. */
+function onError(this: WebSocket): void {
+  wireOf(this)?.closed(NO_CLOSE_FRAME, "");
+}
+
+const PLAIN = new Batcher(false);
+const DEFLATING = new Batcher(true);
+
+/** `ws` reads, and writes control frames. Messages go past it, as bytes that members share. */
+export class NodeSocketWire implements SocketWire, Watched {
+  congested = false;
+  listener: SocketListener | undefined;
+  readonly #socket: Socket;
+  readonly #sweep: IdleSweep;
+  #pending: PendingUpgrade | undefined;
+  #peer: WiredSocket | undefined;
+  #batcher = PLAIN;
+  #bytesRead = 0;
+  #silence = 0;
+
+  constructor(socket: Socket, pending: PendingUpgrade, sweep: IdleSweep) {
+    this.#socket = socket;
+    this.#pending = pending;
+    this.#sweep = sweep;
+  }
+
+  accept(subprotocol: string | undefined, headers: HeaderList): void {
+    this.#pending?.accept(subprotocol, headers);
+    this.#pending = undefined;
+    // `ws` gives up without a word on a client that has just left.
+    if (!this.#peer) this.cut();
+  }
+
+  deny(response: Response): void {
+    this.#pending?.deny(response);
+    this.#pending = undefined;
+  }
+
+  opened(peer: WiredSocket, deflates: boolean): void {
+    this.#peer = peer;
+    if (deflates) this.#batcher = DEFLATING;
+    peer.wire = this;
+    peer.on("message", onMessage).on("close", onClose).on("error", onError);
+    this.#sweep.watched.add(this);
+  }
+
+  write(frames: readonly Frame[]): number {
+    // No message may follow a close frame. They stay in the outbox, which counts them as dropped.
+    if (this.#peer?.readyState !== WebSocket.OPEN) {
+      this.congested = true;
+      return 0;
+    }
+    const socket = this.#socket;
+    let written = 0;
+    while (written < frames.length && !this.congested) {
+      const bytes = this.#batcher.join(frames, written);
+      written += this.#batcher.count;
+      // A large write returns false even if the kernel took all of it.
+      this.congested = !socket.write(bytes) && socket.writableLength > 0;
+    }
+    if (this.congested) socket.once("drain", this.#drained.bind(this));
+    return written;
+  }
+
+  close(code: number, reason: string): void {
+    this.#peer?.close(code, reason);
+  }
+
+  countSilence(): number {
+    const { bytesRead } = this.#socket;
+    this.#silence = bytesRead === this.#bytesRead ? this.#silence + 1 : 0;
+    this.#bytesRead = bytesRead;
+    return this.#silence;
+  }
+
+  ping(): void {
+    this.#peer?.ping();
+  }
+
+  cut(): void {
+    this.#socket.destroy();
+    if (!this.#peer) this.closed(NO_CLOSE_FRAME, "");
+  }
+
+  closed(code: number, reason: string): void {
+    this.#pending = undefined;
+    this.#sweep.watched.delete(this);
+    this.listener?.closed(code, reason);
+  }
+
+  #drained(): void {
+    this.congested = false;
+    this.listener?.drained();
+  }
+}

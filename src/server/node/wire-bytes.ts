@@ -1,0 +1,81 @@
+import { constants, deflateRawSync } from "node:zlib";
+import type { Frame } from "../../layer/frame.js";
+import { MIN_DEFLATE_BYTES } from "../engine.js";
+
+const FINAL = 0x80;
+const DEFLATED = 0x40;
+const TEXT = 1;
+const BINARY = 2;
+
+/** A sync flush ends with these many bytes, which RFC 7692 leaves off the wire. */
+const FLUSH_TAIL_BYTES = 4;
+
+/** Frames are joined up to this size. It bounds the copy that a stalled socket holds. */
+const BATCH_BYTES = 128 * 1024;
+
+function framed(flags: number, payload: Uint8Array): Buffer {
+  const { length } = payload;
+  const start = length < 126 ? 2 : length < 65_536 ? 4 : 10;
+  const bytes = Buffer.allocUnsafe(start + length);
+  bytes[0] = FINAL | flags;
+  bytes[1] = start === 2 ? length : start === 4 ? 126 : 127;
+  if (start === 4) bytes.writeUInt16BE(length, 2);
+  if (start === 10) bytes.writeBigUInt64BE(BigInt(length), 2);
+  bytes.set(payload, start);
+  return bytes;
+}
+
+function wireBytes(frame: Frame, deflate: boolean): Uint8Array {
+  const opcode = frame.binary ? BINARY : TEXT;
+  if (!deflate || frame.bytes.length < MIN_DEFLATE_BYTES) {
+    frame.wire ??= framed(opcode, frame.bytes);
+    return frame.wire;
+  }
+  frame.deflatedWire ??= framed(
+    DEFLATED | opcode,
+    deflateRawSync(frame.bytes, { finishFlush: constants.Z_SYNC_FLUSH }).subarray(
+      0,
+      -FLUSH_TAIL_BYTES,
+    ),
+  );
+  return frame.deflatedWire;
+}
+
+/** Joins frames for one write. A group's members are flushed in a row, and so share the result. */
+export class Batcher {
+  /** How many frames the last result of `join` holds. */
+  count = 0;
+  readonly #deflate: boolean;
+  #parts: readonly Uint8Array[] = [];
+  #joined: Uint8Array = new Uint8Array();
+
+  constructor(deflate: boolean) {
+    this.#deflate = deflate;
+  }
+
+  /** The wire bytes of as many frames, from `from` on, as fit one batch, and of at least one. */
+  join(frames: readonly Frame[], from: number): Uint8Array {
+    let size = 0;
+    let count = 0;
+    let same = true;
+    for (let frame = frames[from]; frame; frame = frames[from + count]) {
+      const part = wireBytes(frame, this.#deflate);
+      if (count === 0 && (from + 1 === frames.length || part.length >= BATCH_BYTES)) {
+        this.count = 1;
+        return part;
+      }
+      size += part.length;
+      if (size > BATCH_BYTES) break;
+      same &&= part === this.#parts[count];
+      count++;
+    }
+    if (!same || count !== this.#parts.length) {
+      this.#parts = frames
+        .slice(from, from + count)
+        .map((frame) => wireBytes(frame, this.#deflate));
+      this.#joined = Buffer.concat(this.#parts);
+    }
+    this.count = count;
+    return this.#joined;
+  }
+}
