@@ -20,10 +20,14 @@ function table(rows) {
   return rows.map((row) => `  ${line(row)}`.trimEnd());
 }
 
-/** A target is `{ figure, atMost }`, with `times` naming a server if it is relative to that one. */
-function judge({ figure: name, atMost, times }, medianOf) {
-  const label = `${name} at most ${atMost}${times ? ` × ${times}` : ""}`;
-  const ours = medianOf(OURS, name);
+/**
+ * A target is `{ figure, atMost }`, with `times` naming a server if it is relative to that one, and
+ * `server` if it is for another than ours.
+ */
+function judge({ figure: name, atMost, times, server = OURS }, medianOf) {
+  const whose = server === OURS ? "" : `${server} `;
+  const label = `${whose}${name} at most ${atMost}${times ? ` × ${times}` : ""}`;
+  const ours = medianOf(server, name);
   const unit = times ? medianOf(times, name) : 1;
   if (ours === undefined || unit === undefined)
     return { line: `not judged, as a server was left out: ${label}`, missed: false };

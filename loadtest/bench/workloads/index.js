@@ -17,7 +17,7 @@ export const workloads = [
   {
     name: "burst",
     title: "1,000 members, 50 in flight from one sender",
-    targets: nearFloor,
+    targets: [...nearFloor, { ...nearFloor[0], server: "millrace-node" }],
     ...chat({ rooms: 1, members: 1000, inFlight: 50 }),
   },
   {
