@@ -2,10 +2,14 @@ export { type Binding, type BindingConsumer, binding } from "./consumers/binding
 export type { EventHandlers, EventSource, Relays } from "./consumers/handlers.js";
 export { type HttpConsumer, http } from "./consumers/http.js";
 export type { HttpStream } from "./consumers/http-stream.js";
-export { type FetchHandler, mount } from "./consumers/mount.js";
+export { type LifespanConsumer, lifespan } from "./consumers/lifespan.js";
+export { type FetchContext, type FetchHandler, mount } from "./consumers/mount.js";
 export { multiplex } from "./consumers/multiplexer.js";
 export type { GroupOptions } from "./consumers/peer.js";
 export type { AcceptOptions, DenyOptions, Socket } from "./consumers/socket.js";
+export { type StaticFilesOptions, staticFiles } from "./consumers/static-files.js";
+export { type UdpConsumer, type UdpPeer, udp } from "./consumers/udp.js";
+export { absoluteUrl } from "./consumers/web-request.js";
 export { type Closure, type WebSocketConsumer, websocket } from "./consumers/websocket.js";
 export { type Job, type WorkerConsumer, worker } from "./consumers/worker.js";
 export type { Backend, BackendContext, BackendFactory } from "./layer/backend.js";
@@ -45,6 +49,7 @@ export {
   NoRoute,
   ProtocolError,
   StartupFailed,
+  TaskRefused,
   Unauthenticated,
 } from "./protocol/errors.js";
 export type { Event } from "./protocol/events.js";
@@ -59,6 +64,8 @@ export type {
   LifespanScope,
   Scope,
   SharedState,
+  Task,
+  UdpScope,
   WebSocketScope,
 } from "./protocol/scope.js";
 export type { Logger } from "./protocol/telemetry.js";

@@ -1,102 +1,143 @@
 import type { App, Receive, Send } from "../protocol/app.js";
-import { BadRequest, Disconnected, NoRoute } from "../protocol/errors.js";
+import { NoRoute } from "../protocol/errors.js";
 import type { HttpScope } from "../protocol/scope.js";
+import { toRequest } from "./web-request.js";
+
+/** A handler's third argument, which Hono shows as `c.executionCtx`. */
+export interface FetchContext {
+  /** Gives work that has already started the bound, log and deadline of the scope's `waitUntil`. */
+  waitUntil(work: Promise<unknown>): void;
+  /** Does nothing: there is no origin server to fall back on. */
+  passThroughOnException(): void;
+  readonly props: undefined;
+}
 
 /** A web-standard handler. Hono's `app.fetch` is one, and sees the scope as `c.env`. */
-export type FetchHandler = (request: Request, scope: HttpScope) => Response | Promise<Response>;
+export type FetchHandler = (
+  request: Request,
+  scope: HttpScope,
+  context: FetchContext,
+) => Response | Promise<Response>;
 
 /** Makes an app of a web-standard handler. It sees paths from its mount, with no trailing slash. */
 export function mount(handler: FetchHandler): App {
   return async (scope, receive, send) => {
     if (scope.type !== "http") throw new NoRoute(`A mounted handler cannot serve "${scope.type}"`);
-    const left = new AbortController();
-    const { signal } = scope.connection;
-    const onLeave = (): void => left.abort(signal.reason);
-    if (signal.aborted) return;
-    signal.addEventListener("abort", onLeave);
-    try {
-      const response = await handler(toRequest(scope, receive, left.signal), scope);
-      await sendResponse(response, send, left.signal, () =>
-        signal.removeEventListener("abort", onLeave),
-      );
-    } catch (error) {
-      // Whatever was awaiting the signal fails in its own way, and there is nobody left to tell.
-      if (!left.signal.aborted) throw error;
-    }
+    if (!scope.connection.ended) await new Call(scope, receive, send).run(handler);
   };
 }
 
-function toRequest(scope: HttpScope, receive: Receive, signal: AbortSignal): Request {
-  const { method, headers, queryString } = scope;
-  const path = scope.path.slice(scope.rootPath.length).replace(/(?<=.)\/$/, "") || "/";
-  const host = headers.get("host") ?? "localhost";
-  const body = method === "GET" || method === "HEAD" ? null : bodyOf(receive);
-  try {
-    if (!path.startsWith("/") || /[/\\?#@]/.test(host)) throw new Error("the URL would change");
-    const url = `${scope.scheme}://${host}${path}${queryString && `?${queryString}`}`;
-    // A Request takes a header as bytes, one to a character.
-    const pairs = Array.from(headers, ([name, value]) => [
-      name,
-      Buffer.from(value).toString("latin1"),
-    ]);
-    return new Request(url, { method, headers: pairs, body, signal, duplex: "half" });
-  } catch (cause) {
-    throw new BadRequest("malformed request", { cause });
-  }
-}
-
-function bodyOf(receive: Receive): ReadableStream<Uint8Array> {
-  return new ReadableStream(
-    {
-      async pull(controller) {
-        for (;;) {
-          const event = await receive();
-          if (event.type === "http.disconnect") throw new Disconnected("The request was cut short");
-          if (event.type !== "http.request") continue;
-          if (event.body.length > 0) controller.enqueue(event.body);
-          if (!event.moreBody) controller.close();
-          if (event.body.length > 0 || !event.moreBody) return;
-        }
-      },
+function contextOf(scope: HttpScope): FetchContext {
+  return {
+    waitUntil(work) {
+      // It may fail before its task starts, and is reported then.
+      Promise.resolve(work).catch(() => {});
+      scope.waitUntil(`${scope.method} ${scope.path}`, () => work);
     },
-    { highWaterMark: 0 },
-  );
+    passThroughOnException() {},
+    props: undefined,
+  };
 }
 
-const LATER = Symbol("later");
+/**
+ * One request to a handler. Most are answered in the turn they came in, when no client can leave,
+ * so the costly watch on the connection is set only for one that outlasts it.
+ */
+class Call {
+  readonly #left = new AbortController();
+  /** Held to the end: a Request that is collected stops passing an abort on to its signal. */
+  readonly #request: Request;
+  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  /** A body's first piece. If the body ends within the turn it goes out whole, with its length. */
+  #held: Uint8Array | undefined;
+  #streaming = false;
+  #turn: NodeJS.Immediate | undefined;
+  #onLeave: (() => void) | undefined;
 
-async function sendResponse(
-  response: Response,
-  send: Send,
-  left: AbortSignal,
-  beforeEnd: () => void,
-): Promise<void> {
-  await send({
-    type: "http.response.start",
-    status: response.status,
-    headers: [...response.headers],
-  });
-  const reader: ReadableStreamDefaultReader<Uint8Array> | undefined = response.body?.getReader();
-  const cancel = (): void => void reader?.cancel(left.reason).catch(() => {});
-  if (left.aborted) return cancel();
-  left.addEventListener("abort", cancel);
-  let chunk = await reader?.read();
-  let held = chunk?.value;
-  if (reader && held) {
-    // A body that ends within this turn goes out whole, with its length. Any other is streamed.
-    const next = reader.read();
-    const soon = await Promise.race([
-      next,
-      new Promise<typeof LATER>((resolve) => setImmediate(resolve, LATER)),
-    ]);
-    if (soon === LATER || !soon.done) {
-      await send({ type: "http.response.body", body: held, moreBody: true });
-      held = undefined;
-      for (chunk = await next; !chunk.done; chunk = await reader.read()) {
-        await send({ type: "http.response.body", body: chunk.value, moreBody: true });
+  constructor(
+    readonly scope: HttpScope,
+    receive: Receive,
+    readonly send: Send,
+  ) {
+    this.#request = toRequest(scope, receive, this.#left.signal);
+  }
+
+  async run(handler: FetchHandler): Promise<void> {
+    const { scope } = this;
+    this.#awaitTurn();
+    try {
+      const response = await handler(this.#request, scope, contextOf(scope));
+      if (typeof response?.status !== "number") {
+        throw new TypeError("A mounted handler must return a Response");
       }
+      this.#reader = response.body?.getReader();
+      if (!scope.connection.ended) await this.#respond(response);
+      else this.#stop(scope.connection.signal.reason);
+    } catch (error) {
+      // What awaited the signal fails in this way, and that is no fault of the handler's.
+      const aborted =
+        scope.connection.ended && error instanceof Error && error.name === "AbortError";
+      this.#stop(error);
+      if (!aborted) throw error;
+    } finally {
+      this.#unwatch();
     }
   }
-  beforeEnd();
-  await send({ type: "http.response.body", body: held });
+
+  async #respond({ status, headers }: Response): Promise<void> {
+    const { connection } = this.scope;
+    this.#awaitTurn();
+    await this.send({ type: "http.response.start", status, headers: [...headers] });
+    for (let reader = this.#reader; reader; ) {
+      const { done, value } = await reader.read();
+      if (connection.ended) return this.#stop(connection.signal.reason);
+      if (done) reader = undefined;
+      else if (!this.#streaming && !this.#held) this.#held = value;
+      else {
+        if (!this.#streaming) await this.#stream();
+        await this.send({ type: "http.response.body", body: value, moreBody: true });
+      }
+    }
+    this.#unwatch();
+    await this.send({ type: "http.response.body", body: this.#held });
+  }
+
+  #stream(): Promise<void> {
+    const body = this.#held;
+    this.#held = undefined;
+    this.#streaming = true;
+    return this.send({ type: "http.response.body", body, moreBody: true });
+  }
+
+  #awaitTurn(): void {
+    this.#turn ??= setImmediate(() => {
+      this.#turn = undefined;
+      this.#watch();
+      if (!this.#reader || this.#streaming) return;
+      this.#stream().catch((error) => {
+        this.scope.telemetry.failed(error, {});
+        this.scope.connection.close(0, "internal error", 500);
+      });
+    });
+  }
+
+  #watch(): void {
+    if (this.#onLeave) return;
+    const { signal } = this.scope.connection;
+    this.#onLeave = () => this.#stop(signal.reason);
+    if (signal.aborted) this.#onLeave();
+    else signal.addEventListener("abort", this.#onLeave);
+  }
+
+  /** The connection's signal also aborts once the response is complete, and the request's must not. */
+  #unwatch(): void {
+    clearImmediate(this.#turn);
+    this.#turn = undefined;
+    if (this.#onLeave) this.scope.connection.signal.removeEventListener("abort", this.#onLeave);
+  }
+
+  #stop(reason: unknown): void {
+    this.#left.abort(reason);
+    this.#reader?.cancel(reason).catch(() => {});
+  }
 }

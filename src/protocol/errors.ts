@@ -22,6 +22,17 @@ export class MillraceError extends Error {
     super(message, options);
     this.name = new.target.name;
   }
+
+  /**
+   * The answer that the server would give, for Hono's default error handler, which looks for this
+   * method. An internal error is thrown again instead, so that it reaches the server's log.
+   */
+  getResponse(): Response {
+    const { status, reason } = this.outcome;
+    if (status === 500) throw this;
+    const headers = status === 503 || status === 429 ? { "retry-after": "1" } : undefined;
+    return Response.json({ error: reason }, { status, headers });
+  }
 }
 
 /** A group or channel name breaks the naming rules. */
@@ -61,6 +72,15 @@ export class LayerUnavailable extends MillraceError {
     closeCode: CloseCode.LayerUnavailable,
     status: 503,
     reason: "layer unavailable",
+  };
+}
+
+/** `waitUntil` holds as many tasks as it may, or the process is stopping. The task will not run. */
+export class TaskRefused extends MillraceError {
+  override readonly outcome = {
+    closeCode: CloseCode.LayerUnavailable,
+    status: 503,
+    reason: "too many tasks",
   };
 }
 

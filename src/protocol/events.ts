@@ -92,6 +92,14 @@ export type ChannelEvent =
   | { readonly type: "channel.retry" }
   | { readonly type: "channel.disconnect" };
 
+export type UdpEvent =
+  | { readonly type: "udp.receive"; readonly data: Uint8Array }
+  | { readonly type: "udp.send"; readonly data: FrameData }
+  /** The peer has shown that it receives at its address, so `udpReplyRatio` no longer holds. */
+  | { readonly type: "udp.trust" }
+  /** The peer has fallen silent, or the node is stopping. */
+  | { readonly type: "udp.disconnect" };
+
 export type LifespanEvent =
   | { readonly type: "lifespan.startup" }
   | { readonly type: "lifespan.shutdown" }
@@ -102,4 +110,4 @@ export type LifespanEvent =
 
 /** Everything that passes through `receive` and `send`. */
 export type Event =
-  WebSocketEvent | HttpEvent | ChannelEvent | LifespanEvent | LayerMessage | LayerGap;
+  WebSocketEvent | HttpEvent | ChannelEvent | UdpEvent | LifespanEvent | LayerMessage | LayerGap;

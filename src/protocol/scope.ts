@@ -9,12 +9,22 @@ export interface SharedState {
   [name: string]: unknown;
 }
 
+/** Work that no client waits for. Its signal aborts when a stopping process can wait no longer. */
+export type Task = (signal: AbortSignal) => unknown;
+
+/**
+ * Runs a task after the response, or in the next turn where the scope has none. Throws
+ * `TaskRefused` when the process already holds `maxTasks`.
+ */
+export type WaitUntil = (name: string, task: Task) => void;
+
 export interface BaseScope {
   readonly layer: Layer;
   /** Every layer by alias. The default one is `default`. */
   readonly layers: Readonly<Record<string, Layer>>;
   readonly state: SharedState;
   readonly telemetry: Telemetry;
+  readonly waitUntil: WaitUntil;
 }
 
 export interface RequestScope extends BaseScope {
@@ -57,9 +67,17 @@ export interface ChannelScope extends BaseScope {
   readonly signal: AbortSignal;
 }
 
+export interface UdpScope extends BaseScope {
+  readonly type: "udp";
+  /** The address that the datagrams claim to come from, which a sender can forge. */
+  readonly client: string;
+  readonly port: number;
+  readonly connection: Connection;
+}
+
 export interface LifespanScope extends BaseScope {
   readonly type: "lifespan";
 }
 
 /** What is known of a socket, request, job or process when its app starts. */
-export type Scope = WebSocketScope | HttpScope | ChannelScope | LifespanScope;
+export type Scope = WebSocketScope | HttpScope | ChannelScope | LifespanScope | UdpScope;

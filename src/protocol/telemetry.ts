@@ -20,6 +20,9 @@ export type DropReason =
   | "unhandled"
   | "handler_failed"
   | "retries_exhausted"
+  | "peer_limit"
+  | "reply_limit"
+  | "unsendable"
   | "shutdown";
 
 /** A process's log and counters, as an app sees them. */

@@ -8,10 +8,13 @@ import { type Options, resolveSettings, type Values } from "../settings/setting.
 import { createLogger, logSettings } from "../telemetry/logger.js";
 import { Recorder } from "../telemetry/recorder.js";
 import { startLifespan } from "./lifespan.js";
+import { Tasks } from "./tasks.js";
 
 export const runtimeSettings = {
   ...logSettings,
   drainSeconds: setting.seconds("How long a stopping process has to finish its work", 20),
+  maxTasks: setting.integer("Unfinished waitUntil tasks that a process may hold", 1000, { min: 1 }),
+  taskDrainSeconds: setting.seconds("How long a drained process waits for waitUntil tasks", 5),
   lifespanSeconds: setting.seconds("How long start-up hooks, and shutdown hooks, may take", 30, {
     min: 0.01,
   }),
@@ -29,11 +32,12 @@ export interface Runtime extends BaseScope {
   readonly layer: ChannelLayer;
   readonly telemetry: Recorder;
   readonly settings: Values<typeof runtimeSettings>;
+  readonly tasks: Tasks;
   close(): Promise<void>;
 }
 
-export function baseScopeOf({ layer, layers, state, telemetry }: BaseScope): BaseScope {
-  return { layer, layers, state, telemetry };
+export function baseScopeOf({ layer, layers, state, telemetry, waitUntil }: BaseScope): BaseScope {
+  return { layer, layers, state, telemetry, waitUntil };
 }
 
 /** `observe` may stand in for the recorder, to tell this runtime from others on the same layer. */
@@ -49,6 +53,7 @@ export async function openRuntime(
       ? new Recorder(options.logger ?? createLogger(settings.logLevel))
       : coreOf(main).telemetry;
   const telemetry = observe(recorder);
+  const tasks = new Tasks(telemetry, settings.maxTasks);
   const owned: Layer[] = [];
 
   async function open(source: Layer | string): Promise<ChannelLayer> {
@@ -68,10 +73,16 @@ export async function openRuntime(
     for (const [alias, source] of Object.entries(options.layers ?? {}))
       layers[alias] = await open(source);
     layers.default = layer;
-    const base = { layer, layers, state: {}, telemetry };
+    const base = { layer, layers, state: {}, telemetry, waitUntil: tasks.waitUntil };
     const shutDown = await startLifespan(app, base, settings.lifespanSeconds * 1000);
-    return { ...base, settings, close: () => shutDown().then(closeLayers) };
+    const close = (): Promise<void> =>
+      tasks
+        .close(settings.taskDrainSeconds * 1000)
+        .then(shutDown)
+        .then(closeLayers);
+    return { ...base, settings, tasks, close };
   } catch (error) {
+    await tasks.close(0);
     await closeLayers();
     throw error;
   }

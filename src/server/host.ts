@@ -68,6 +68,7 @@ export class Host implements Door {
         layers,
         state,
         telemetry,
+        waitUntil: this.runtime.tasks.after(exchange.inbox),
       });
     });
     return exchange;
@@ -97,6 +98,7 @@ export class Host implements Door {
       layers,
       state,
       telemetry,
+      waitUntil: this.runtime.waitUntil,
     });
     return connection;
   }

@@ -9,6 +9,7 @@ import { drain } from "./drain.js";
 import { Host } from "./host.js";
 import { serverSettings } from "./settings.js";
 import { checkedTls } from "./tls.js";
+import { UdpListener } from "./udp/listener.js";
 
 /** A message over the limit gets its close code only if it is read whole. Past this it is cut off. */
 const READ_PAST_LIMIT = 4;
@@ -25,6 +26,8 @@ export interface Server {
   /** Such as `http://127.0.0.1:8000`. */
   readonly url: string;
   readonly port: number;
+  /** Where datagrams are taken, if `udpPort` was set. */
+  readonly udpPort: number | undefined;
   readonly layer: Layer;
   /** Drains the node: see `drainSeconds`. */
   close(): Promise<void>;
@@ -37,8 +40,10 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
   const { engine, why } = await chooseEngine(settings.engine);
   const runtime = await openRuntime(app, options);
   let stopJobs: (() => Promise<void>) | undefined;
+  let udp: UdpListener | undefined;
   try {
     stopJobs = await consume(app, runtime, { ...options, channels: options.channels ?? [] });
+    udp = await UdpListener.open(app, runtime, settings);
     const host = new Host(checkOrigin(settings.origins)(app), runtime, settings);
     const maxPayloadBytes = runtime.layer.settings.maxMessageBytes * READ_PAST_LIMIT;
     const listener = await engine.listen({ ...settings, maxPayloadBytes, tls }, host);
@@ -50,13 +55,23 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
     );
 
     const shutDown = async (): Promise<void> => {
-      await Promise.all([drain(host, listener, runtime.settings.drainSeconds), stopJobs?.()]);
+      await Promise.all([
+        drain(host, listener, runtime.settings.drainSeconds),
+        stopJobs?.(),
+        udp?.close(),
+      ]);
       await runtime.close();
     };
     let closing: Promise<void> | undefined;
-    return { url, port, layer: runtime.layer, close: () => (closing ??= shutDown()) };
+    return {
+      url,
+      port,
+      udpPort: udp?.port,
+      layer: runtime.layer,
+      close: () => (closing ??= shutDown()),
+    };
   } catch (error) {
-    await stopJobs?.();
+    await Promise.all([stopJobs?.(), udp?.close(0)]);
     await runtime.close();
     throw error;
   }

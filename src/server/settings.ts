@@ -2,6 +2,7 @@ import { originsSetting } from "../middleware/origin.js";
 import { setting } from "../settings/kinds.js";
 import type { Values } from "../settings/setting.js";
 import { isAddressRange } from "./client-address.js";
+import { udpSettings } from "./udp/settings.js";
 
 const MIB = 1024 * 1024;
 
@@ -59,6 +60,7 @@ export const serverSettings = {
     "How long a stopping node keeps accepting, for its balancer to notice",
     0,
   ),
+  ...udpSettings,
 };
 
 export type ServerValues = Values<typeof serverSettings>;

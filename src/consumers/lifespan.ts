@@ -1,0 +1,29 @@
+import type { App } from "../protocol/app.js";
+import { messageOf, NoRoute } from "../protocol/errors.js";
+import type { LifespanScope } from "../protocol/scope.js";
+
+export interface LifespanConsumer {
+  /** Runs before any client or job. What it puts in `scope.state` reaches every other scope. */
+  readonly startup?: (scope: LifespanScope) => unknown;
+  /** Runs after the last client, job and task, with the layers still open, if `startup` succeeded. */
+  readonly shutdown?: (scope: LifespanScope) => unknown;
+}
+
+/** Makes an app of a process's start-up and shutdown hooks. */
+export function lifespan(consumer: LifespanConsumer): App {
+  return async (scope, receive, send) => {
+    if (scope.type !== "lifespan")
+      throw new NoRoute(`A lifespan consumer cannot serve "${scope.type}"`);
+    for (const phase of ["startup", "shutdown"] as const) {
+      await receive();
+      try {
+        await consumer[phase]?.(scope);
+      } catch (err) {
+        // The event carries only a message, so the stack goes to the log.
+        scope.telemetry.log.error({ err }, `the ${phase} hook threw`);
+        return send({ type: `lifespan.${phase}.failed`, message: messageOf(err) });
+      }
+      await send({ type: `lifespan.${phase}.complete` });
+    }
+  };
+}

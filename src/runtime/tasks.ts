@@ -1,0 +1,84 @@
+import { setMaxListeners } from "node:events";
+import type { Connection } from "../protocol/connection.js";
+import { quote, TaskRefused } from "../protocol/errors.js";
+import { type Deferred, deferred, settlesWithin } from "../protocol/promises.js";
+import type { Task, WaitUntil } from "../protocol/scope.js";
+import type { Telemetry } from "../protocol/telemetry.js";
+
+/** Time for aborted tasks to clean up, before the shutdown hooks take away what they use. */
+const CLEAN_UP_MS = 250;
+
+/** The work that a process has taken on through `waitUntil`. */
+export class Tasks {
+  readonly #held = new Set<{ readonly name: string }>();
+  readonly #abandon = new AbortController();
+  #idle: Deferred<void> | undefined;
+
+  constructor(
+    readonly telemetry: Telemetry,
+    readonly limit: number,
+  ) {
+    setMaxListeners(0, this.#abandon.signal);
+  }
+
+  /** For a scope with no response to wait for. */
+  readonly waitUntil: WaitUntil = (name, task) => this.#add(name, task);
+
+  /** For a request, whose connection ends when it has been answered or its client has left. */
+  after(connection: Connection): WaitUntil {
+    return (name, task) => this.#add(name, task, connection);
+  }
+
+  /** Waits for the tasks, and for those that they add, and aborts what is left after `ms`. */
+  async close(ms: number): Promise<void> {
+    const finished = await this.#finishWithin(ms);
+    if (!finished) {
+      const tasks = [...new Set(Array.from(this.#held, ({ name }) => name))];
+      this.telemetry.log.warn({ tasks }, "tasks were aborted at shutdown");
+      this.telemetry.dropped("shutdown", this.#held.size);
+    }
+    this.#abandon.abort();
+    if (!finished) await this.#finishWithin(CLEAN_UP_MS);
+  }
+
+  async #finishWithin(ms: number): Promise<boolean> {
+    if (this.#held.size === 0) return true;
+    this.#idle = deferred();
+    return settlesWithin(this.#idle.promise, ms);
+  }
+
+  #add(name: string, task: Task, connection?: Connection): void {
+    if (typeof task !== "function") {
+      throw new TypeError("waitUntil takes a name and a function that starts the work");
+    }
+    if (this.#abandon.signal.aborted) {
+      throw new TaskRefused(`Cannot take the task ${quote(name)}: the process is stopping`);
+    }
+    if (this.#held.size >= this.limit) {
+      throw new TaskRefused(
+        `Cannot take the task ${quote(name)}: ${this.limit} are unfinished; raise maxTasks, or send the work to a worker`,
+      );
+    }
+    const entry = { name };
+    this.#held.add(entry);
+    const start = (): void => void setImmediate(() => this.#run(entry, task));
+    if (connection && !connection.ended) connection.signal.addEventListener("abort", start);
+    else start();
+  }
+
+  async #run(entry: { readonly name: string }, task: Task): Promise<void> {
+    const started = performance.now();
+    const fields = (): object => ({
+      task: entry.name,
+      ms: Math.round(performance.now() - started),
+    });
+    try {
+      await task(this.#abandon.signal);
+      this.telemetry.log.info(fields(), "a task finished");
+    } catch (err) {
+      this.telemetry.log.error({ ...fields(), err }, "a task failed");
+    }
+    this.#held.delete(entry);
+    if (this.#held.size === 0) this.#idle?.resolve();
+  }
+}

@@ -1,0 +1,114 @@
+import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
+import { lookup } from "node:dns/promises";
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { ENTRY_BYTES } from "../../layer/backlog.js";
+import type { App } from "../../protocol/app.js";
+import { messageOf, StartupFailed } from "../../protocol/errors.js";
+import { settlesWithin } from "../../protocol/promises.js";
+import type { Runtime } from "../../runtime/runtime.js";
+import type { ServerValues } from "../settings.js";
+import { type SessionHost, UdpSession } from "./session.js";
+
+/** Time for handlers that have nothing left to do to return, however short the drain time. */
+const LINGER_MS = 200;
+
+/** Takes datagrams on a port, and runs the app once for each address and port that they come from. */
+export class UdpListener implements SessionHost {
+  queuedBytes = 0;
+  readonly #socket: Socket;
+  readonly #byAddress = new Map<string, UdpSession>();
+  /** Holds a session until its app returns, so that stuck handlers count towards `udpPeers`. */
+  readonly #running = new Map<UdpSession, Promise<void>>();
+  #unsentBytes = 0;
+  #state: "open" | "draining" | "closed" = "open";
+
+  /** Resolves to undefined when `udpPort` is not set. */
+  static async open(
+    app: App,
+    runtime: Runtime,
+    settings: ServerValues,
+  ): Promise<UdpListener | undefined> {
+    const { host, udpPort } = settings;
+    if (udpPort === undefined) return undefined;
+    let socket: Socket | undefined;
+    try {
+      const { address, family } = await lookup(host);
+      socket = createSocket(family === 6 ? "udp6" : "udp4");
+      await once(socket.bind(udpPort, address), "listening");
+    } catch (cause) {
+      socket?.close();
+      throw new StartupFailed(
+        `Cannot take UDP on ${host}:${udpPort}: ${messageOf(cause)}; set HOST or MILLRACE_UDP_PORT`,
+        { cause },
+      );
+    }
+    return new UdpListener(app, runtime, settings, socket);
+  }
+
+  readonly port: number;
+
+  private constructor(
+    readonly app: App,
+    readonly runtime: Runtime,
+    readonly settings: ServerValues,
+    socket: Socket,
+  ) {
+    this.#socket = socket;
+    this.port = socket.address().port;
+    socket.on("message", (data, from) => this.#take(data, from));
+    socket.on("error", (err) => runtime.telemetry.log.error({ err }, "the UDP socket failed"));
+    runtime.telemetry.log.info({ port: this.port }, "taking UDP datagrams");
+  }
+
+  transmit(bytes: Uint8Array, { address, port }: RemoteInfo): void {
+    const { telemetry } = this.runtime;
+    if (this.#state === "closed") return telemetry.dropped("closed");
+    if (this.#unsentBytes >= this.settings.udpQueueBytes) {
+      return telemetry.dropped("unsendable", 1, { cause: "udpQueueBytes are waiting to be sent" });
+    }
+    const cost = bytes.length + ENTRY_BYTES;
+    this.#unsentBytes += cost;
+    this.#socket.send(bytes, port, address, (err) => {
+      this.#unsentBytes -= cost;
+      if (err) telemetry.dropped("unsendable", 1, { err });
+    });
+  }
+
+  /** Takes no more datagrams, and gives those in hand the drain time. */
+  async close(delaySeconds = this.settings.drainDelaySeconds): Promise<void> {
+    await sleep(delaySeconds * 1000);
+    this.#state = "draining";
+    for (const session of this.#running.keys()) session.end();
+    const ms = Math.max(LINGER_MS, this.runtime.settings.drainSeconds * 1000);
+    if (!(await settlesWithin(Promise.all(this.#running.values()), ms))) {
+      const { telemetry } = this.runtime;
+      telemetry.log.warn({ count: this.#running.size }, "UDP handlers outlasted the drain time");
+      for (const session of this.#running.keys()) session.discard("shutdown");
+    }
+    this.#state = "closed";
+    // A send reaches the kernel a tick after it was asked for.
+    await sleep(0);
+    await once(this.#socket.close(), "close");
+  }
+
+  #take(data: Buffer, from: RemoteInfo): void {
+    const { telemetry } = this.runtime;
+    if (this.#state !== "open") return telemetry.dropped("shutdown");
+    // Port 0 cannot be answered, and Node throws at an attempt.
+    if (from.port === 0) return telemetry.dropped("undecodable");
+    const key = `${from.address} ${from.port}`;
+    const known = this.#byAddress.get(key);
+    if (known && !known.ended) return known.take(data);
+    if (this.#running.size >= this.settings.udpPeers) return telemetry.dropped("peer_limit");
+    if (this.queuedBytes >= this.settings.udpQueueBytes) return telemetry.dropped("inbox_full");
+    const session = new UdpSession(this, from);
+    this.#byAddress.set(key, session);
+    session.take(data);
+    const forget = (): void => {
+      this.#running.delete(session);
+      if (this.#byAddress.get(key) === session) this.#byAddress.delete(key);
+    };
+    this.#running.set(session, session.run().then(forget));
+  }
+}

@@ -1,0 +1,147 @@
+import type { RemoteInfo } from "node:dgram";
+import { ENTRY_BYTES } from "../../layer/backlog.js";
+import { type Client, Frame } from "../../layer/frame.js";
+import { Inbox } from "../../layer/inbox.js";
+import type { App } from "../../protocol/app.js";
+import { MessageTooLarge, ProtocolError } from "../../protocol/errors.js";
+import type { Event } from "../../protocol/events.js";
+import type { UdpScope } from "../../protocol/scope.js";
+import type { DropReason } from "../../protocol/telemetry.js";
+import { baseScopeOf, type Runtime } from "../../runtime/runtime.js";
+import { canonicalAddress } from "../client-address.js";
+import type { ServerValues } from "../settings.js";
+
+const MAX_DATAGRAM_BYTES = 65_507;
+
+/** One peer may fill this part of `udpQueueBytes`, so that it cannot crowd out the others. */
+const PEER_SHARE = 1 / 16;
+
+const DISCONNECT: Event = { type: "udp.disconnect" };
+
+export interface SessionHost {
+  readonly app: App;
+  readonly runtime: Runtime;
+  readonly settings: ServerValues;
+  /** What all sessions' apps have yet to receive. */
+  queuedBytes: number;
+  transmit(bytes: Uint8Array, to: RemoteInfo): void;
+}
+
+/** One peer, from its first datagram until it falls silent or its app returns. */
+export class UdpSession implements Client {
+  readonly #inbox: Inbox;
+  readonly #idle: NodeJS.Timeout;
+  /** Bytes that may yet be sent. A source address can be forged, so they have to be earned. */
+  #credit: number;
+  #queued = 0;
+  #queuedBytes = 0;
+  #handed = 0;
+  #discarded = false;
+
+  constructor(
+    readonly host: SessionHost,
+    readonly from: RemoteInfo,
+  ) {
+    this.#inbox = new Inbox(host.runtime.layer, this);
+    this.#idle = setTimeout(() => this.end(), host.settings.udpIdleSeconds * 1000);
+    this.#credit = host.settings.udpReplyRatio === 0 ? Number.POSITIVE_INFINITY : 0;
+  }
+
+  get ended(): boolean {
+    return this.#inbox.ended;
+  }
+
+  take(data: Uint8Array): void {
+    const { udpQueueBytes, udpReplyRatio } = this.host.settings;
+    const hasRoom =
+      this.host.queuedBytes < udpQueueBytes && this.#queuedBytes < udpQueueBytes * PEER_SHARE;
+    this.#idle.refresh();
+    if (!hasRoom || !this.#inbox.push({ type: "udp.receive", data }, data.length)) {
+      return this.host.runtime.telemetry.dropped("inbox_full");
+    }
+    this.#credit += data.length * udpReplyRatio;
+    this.#count(1, data.length + ENTRY_BYTES);
+  }
+
+  /** An app that ends with datagrams waiting is run again, for as long as it takes any. */
+  async run(): Promise<void> {
+    const { app, runtime } = this.host;
+    const scope: UdpScope = {
+      ...baseScopeOf(runtime),
+      type: "udp",
+      client: canonicalAddress(this.from.address),
+      port: this.from.port,
+      connection: this.#inbox,
+    };
+    let reason: DropReason;
+    do {
+      this.#handed = 0;
+      reason = "unhandled";
+      try {
+        await app(
+          scope,
+          () => this.#receive(),
+          async (event) => this.#send(event),
+        );
+      } catch (error) {
+        runtime.telemetry.failed(error, { scope: "udp" });
+        reason = "handler_failed";
+      }
+    } while (this.#handed > 0 && this.#queued > 0);
+    this.discard(reason);
+  }
+
+  write({ bytes }: Frame): void {
+    // An empty datagram is still a packet.
+    const cost = Math.max(1, bytes.length);
+    if (cost > this.#credit) return this.host.runtime.telemetry.dropped("reply_limit");
+    this.#credit -= cost;
+    this.host.transmit(bytes, this.from);
+  }
+
+  close(): void {
+    this.discard("closed");
+  }
+
+  /** Releases the peer's groups. What it has sent is still handled. */
+  end(): void {
+    clearTimeout(this.#idle);
+    this.#inbox.end(DISCONNECT);
+  }
+
+  discard(reason: DropReason): void {
+    this.#discarded = true;
+    this.end();
+    this.host.runtime.telemetry.dropped(reason, this.#queued);
+    this.#count(-this.#queued, -this.#queuedBytes);
+  }
+
+  async #receive(): Promise<Event> {
+    const event = await this.#inbox.receive();
+    if (this.#discarded) return DISCONNECT;
+    if (event.type === "udp.receive") {
+      this.#handed++;
+      this.#count(-1, -event.data.length - ENTRY_BYTES);
+    }
+    return event;
+  }
+
+  #send(event: Event): void {
+    if (event.type === "udp.trust") this.#credit = Number.POSITIVE_INFINITY;
+    else if (event.type === "udp.send") {
+      const frame = new Frame(event.data);
+      if (frame.bytes.length > MAX_DATAGRAM_BYTES) {
+        throw new MessageTooLarge(
+          `A datagram holds at most ${MAX_DATAGRAM_BYTES} bytes, not ${frame.bytes.length}`,
+        );
+      }
+      this.write(frame);
+    } else throw new ProtocolError(`${event.type} cannot be sent in a udp scope`);
+  }
+
+  #count(datagrams: number, bytes: number): void {
+    this.#queued += datagrams;
+    this.#queuedBytes += bytes;
+    this.host.queuedBytes += bytes;
+  }
+}
