@@ -99,6 +99,10 @@ export class UdpSession implements Client {
     this.host.transmit(bytes, this.from);
   }
 
+  fail(): void {
+    this.discard("handler_failed");
+  }
+
   close(): void {
     this.discard("closed");
   }
