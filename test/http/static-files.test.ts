@@ -1,0 +1,62 @@
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { get } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { paths, staticFiles } from "millrace";
+import { expect, onTestFinished, test } from "vitest";
+import { served } from "../support/server.js";
+
+async function site(files) {
+  const folder = mkdtempSync(join(tmpdir(), "millrace-static-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const root = join(folder, "public");
+  mkdirSync(root);
+  const write = (name, data) => writeFileSync(join(root, name), data);
+  for (const [name, data] of Object.entries(files)) write(name, data);
+  return { root, write, ...(await served(paths({ "/static/*": staticFiles(root) }))) };
+}
+
+test("files have their content type and bytes, and a folder its index", async () => {
+  const big = randomBytes(1_000_000);
+  const server = await site({ "index.html": "<p>", "é 1.css": "a{}", "a.png": big, empty: "" });
+  for (const [path, type, body] of [
+    ["", "text/html; charset=utf-8", "<p>"],
+    ["/é 1.css", "text/css; charset=utf-8", "a{}"],
+    ["/a.png", "image/png", big],
+    ["/empty", "application/octet-stream", ""],
+  ]) {
+    const response = await server.fetch(`/static${path}`);
+    expect(response.headers.get("content-type")).toBe(type);
+    expect(Buffer.from(await response.arrayBuffer()).equals(Buffer.from(body))).toBe(true);
+  }
+  const head = await server.fetch("/static/a.png", { method: "HEAD" });
+  expect(head.headers.get("content-length")).toBe("1000000");
+  expect((await server.fetch("/static/a.png", { method: "POST" })).status).toBe(405);
+});
+
+test("an unchanged file gets 304 by its tag or its date, and a changed one does not", async () => {
+  const server = await site({ "a.txt": "one" });
+  const { headers } = await server.fetch("/static/a.txt");
+  const byTag = { "if-none-match": `"other", ${headers.get("etag")}` };
+  const byDate = { "if-modified-since": headers.get("last-modified") };
+  const status = async (headers) => (await server.fetch("/static/a.txt", { headers })).status;
+  expect([await status(byTag), await status(byDate)]).toEqual([304, 304]);
+  expect(await status({ "if-modified-since": new Date(0).toUTCString() })).toBe(200);
+  server.write("a.txt", "changed");
+  expect(await status({ ...byTag, ...byDate })).toBe(200);
+});
+
+test("a path that climbs out, or names a hidden or missing file, gets 404", async () => {
+  const server = await site({ "../public-not.txt": "outside", ".env": "hidden", "a.txt": "a" });
+  symlinkSync(join(server.root, "../public-not.txt"), join(server.root, "link.txt"));
+  const climbs = ["../", "%2e%2e/", "..%2f", "..%5c", "x/../../"].map(
+    (up) => `${up}public-not.txt`,
+  );
+  for (const name of [...climbs, "link.txt", ".env", "a.txt%00", "a.txt/b", "x".repeat(300), ""]) {
+    // fetch would resolve the dots before sending.
+    const [response] = await once(get(server.url, { path: `/static/${name}` }), "response");
+    expect([name, response.resume().statusCode]).toEqual([name, 404]);
+  }
+});
