@@ -50,9 +50,7 @@ export function fromBackend(options: AuthBackendOptions): UserSource {
   );
   if (!url) throw new InvalidSetting("fromBackend() needs a url");
 
-  return async ({ headers }) => {
-    const cookie = headers.get("cookie");
-    if (!cookie) return undefined;
+  async function ask(cookie: string): Promise<User | undefined> {
     try {
       const response = await fetch(url, {
         // `fetch` takes a header as bytes, one to a character.
@@ -67,5 +65,10 @@ export function fromBackend(options: AuthBackendOptions): UserSource {
     } catch (error) {
       throw unavailable("The auth backend", error);
     }
+  }
+
+  return ({ headers }) => {
+    const cookie = headers.get("cookie");
+    return cookie ? ask(cookie) : undefined;
   };
 }

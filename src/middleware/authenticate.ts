@@ -1,5 +1,5 @@
 import { coreOf } from "../layer/channel-layer.js";
-import type { Middleware } from "../protocol/app.js";
+import type { App, Middleware, Receive, Send } from "../protocol/app.js";
 import { CloseCode, isSendableCloseCode } from "../protocol/close-codes.js";
 import { Forbidden, InvalidSetting, Unauthenticated } from "../protocol/errors.js";
 import type { User } from "../protocol/identity.js";
@@ -19,21 +19,50 @@ const keyOf = (userId: string): string => `user:${userId}`;
  * that user expires or is disconnected. An anonymous client passes: see `requireUser`.
  */
 export function authenticate(...sources: readonly UserSource[]): Middleware {
-  return (app) => async (scope, receive, send) => {
+  // Not async: an anonymous socket would keep that function's promise for as long as it is open.
+  return (app) => (scope, receive, send) => {
     if (scope.type !== "websocket" && scope.type !== "http") return app(scope, receive, send);
-    let user = scope.user;
-    for (const source of sources) user ??= await source(scope);
-    if (!user) return app(scope, receive, send);
-    if (hasExpired(user)) throw new Unauthenticated("The user's proof has expired");
-    const guard = new Guard(scope);
     try {
-      await guard.tie(keyOf(user.id), user.expiresAt);
-      return guard.until(app({ ...scope, user }, receive, guard.observe(send)));
+      const user = scope.user ?? firstUser(sources, scope);
+      return user ? admit(app, user, scope, receive, send) : app(scope, receive, send);
     } catch (error) {
-      guard.release();
-      throw error;
+      return Promise.reject(error);
     }
   };
+}
+
+/** Gives a promise only if a source does. */
+function firstUser(
+  sources: readonly UserSource[],
+  scope: WebSocketScope | HttpScope,
+): ReturnType<UserSource> {
+  for (const [index, source] of sources.entries()) {
+    const found = source(scope);
+    if (found && "then" in found)
+      return found.then((user) => user ?? firstUser(sources.slice(index + 1), scope));
+    if (found) return found;
+  }
+  return undefined;
+}
+
+async function admit(
+  app: App,
+  found: ReturnType<UserSource>,
+  scope: WebSocketScope | HttpScope,
+  receive: Receive,
+  send: Send,
+): Promise<void> {
+  const user = await found;
+  if (!user) return app(scope, receive, send);
+  if (hasExpired(user)) throw new Unauthenticated("The user's proof has expired");
+  const guard = new Guard(scope);
+  try {
+    await guard.tie(keyOf(user.id), user.expiresAt);
+    return guard.until(app({ ...scope, user }, receive, guard.observe(send)));
+  } catch (error) {
+    guard.release();
+    throw error;
+  }
 }
 
 export function hasExpired({ expiresAt }: Pick<User, "expiresAt">): boolean {

@@ -20,6 +20,15 @@ async function expectToChat(client) {
   expect(await client.json()).toMatchObject({ message: "hi" });
 }
 
+test("a page of nginx's own origin connects, port and all, and one on another port does not", async () => {
+  await expectToChat(
+    await cluster.connect("/ws/chat/origin/", { ...from(40), origin: cluster.url }),
+  );
+  await expect(
+    cluster.connect("/ws/chat/origin/", { ...from(40), origin: "http://127.0.0.1" }),
+  ).rejects.toMatchObject({ status: 403 });
+});
+
 test("a client with a 7 KiB cookie connects", async () => {
   const cookie = `session=${"x".repeat(7 * 1024)}`;
   await expectToChat(await cluster.connect("/ws/chat/cookie/", from(2, { cookie })));
@@ -74,13 +83,4 @@ test("stopping the cluster closes its clients with 1012, and ends every process"
   expect((await client.closed).code).toBe(1012);
   expect(pids.length).toBeGreaterThanOrEqual(3);
   for (const pid of pids) expect(() => process.kill(pid, 0)).toThrow("ESRCH");
-});
-
-test("a page of nginx's own origin connects, port and all, and one on another port does not", async () => {
-  await expectToChat(
-    await cluster.connect("/ws/chat/origin/", { ...from(40), origin: cluster.url }),
-  );
-  await expect(
-    cluster.connect("/ws/chat/origin/", { ...from(40), origin: "http://127.0.0.1" }),
-  ).rejects.toMatchObject({ status: 403 });
 });

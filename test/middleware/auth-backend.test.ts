@@ -24,6 +24,14 @@ test("the backend gets the cookie and names the user, and is not asked without o
   expect(seen).toEqual([WITH_COOKIE.headers.cookie]);
 });
 
+test("a source that knows nobody leaves the client to the next", async () => {
+  const { url } = await startProvider((_, response) => response.writeHead(401).end());
+  const sources = [fromBackend({ url }), () => undefined, () => ({ id: "guest" })];
+  const server = await served(authenticate(...sources)(whoami));
+  for (const options of [{}, WITH_COOKIE])
+    expect(await (await server.connect("/", options)).json()).toEqual({ id: "guest" });
+});
+
 test.each([204, 302, 401, 403])("a %i from the backend means nobody", async (status) => {
   const server = await start((request, response) =>
     request.url === "/login"

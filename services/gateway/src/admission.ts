@@ -5,7 +5,6 @@ import {
   limitConnections,
   type Middleware,
   requireUser,
-  stack,
 } from "millrace";
 import type { GatewaySettings } from "./settings.js";
 
@@ -17,9 +16,17 @@ export function admission(values: GatewaySettings): Middleware {
     ...(authUrl ? [fromBackend({ url: authUrl })] : []),
   ];
   const anonymous = values.anonymous ?? sources.length === 0;
-  return stack(
-    authenticate(...sources),
-    ...(anonymous ? [] : [requireUser()]),
-    limitConnections({ name: "user", limit: values.userLimit, by: ({ user }) => user?.id }),
-  );
+  const limit = limitConnections({
+    name: "user",
+    limit: values.userLimit,
+    by: ({ user }) => user?.id,
+  });
+  return (app) => {
+    const known = limit(app);
+    const unknown = anonymous ? app : requireUser()(app);
+    // Each kind goes through only what concerns it, since an idle socket keeps all that it passed.
+    return authenticate(...sources)((scope, receive, send) =>
+      (scope.type === "websocket" && scope.user ? known : unknown)(scope, receive, send),
+    );
+  };
 }
