@@ -12,7 +12,13 @@ export { type UdpConsumer, type UdpPeer, udp } from "./consumers/udp.js";
 export { absoluteUrl } from "./consumers/web-request.js";
 export { type Closure, type WebSocketConsumer, websocket } from "./consumers/websocket.js";
 export { type Job, type WorkerConsumer, worker } from "./consumers/worker.js";
-export type { Backend, BackendContext, BackendFactory } from "./layer/backend.js";
+export {
+  type Backend,
+  type BackendContext,
+  type BackendFactory,
+  groupTopic,
+  queueTopic,
+} from "./layer/backend.js";
 export { createLayer, type LayerOptions } from "./layer/create-layer.js";
 export { type AuthBackendOptions, fromBackend } from "./middleware/auth-backend.js";
 export {

@@ -51,7 +51,7 @@ export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Serv
     if (this.#declaredBytes > this.host.settings.maxBodyBytes) return this.#refuseBody();
     this.#running = true;
     const lateMs = this.host.settings.requestSeconds * 1000;
-    this.#timer = setTimeout(() => this.#fail(503, "request timed out"), lateMs);
+    this.#timer = setTimeout(() => this.#fail(503, "request timed out"), lateMs).unref();
     if (!this.expectsBody) this.inbox.push(NO_BODY, 0);
     this.host.launch(
       scope,

@@ -134,7 +134,7 @@ export abstract class Outbox<W extends Wire> {
   #awaitProgress(): Promise<void> {
     this.#wait ??= {
       ...deferred(),
-      timer: setTimeout(() => this.#giveUp(), this.host.settings.stallSeconds * 1000),
+      timer: setTimeout(() => this.#giveUp(), this.host.settings.stallSeconds * 1000).unref(),
     };
     return this.#wait.promise;
   }

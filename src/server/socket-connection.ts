@@ -35,7 +35,7 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   constructor(host: Host, wire: SocketWire, offered: readonly string[]) {
     super(host, wire);
     this.inbox = new Inbox(host.runtime.layer, this);
-    const timer = setTimeout(timeOut, host.settings.handshakeSeconds * 1000, this);
+    const timer = setTimeout(timeOut, host.settings.handshakeSeconds * 1000, this).unref();
     this.#handshake = { offered, timer, answer: undefined };
   }
 

@@ -1,4 +1,15 @@
+export { ApplicationCommunicator, type TestScope } from "./application.js";
+export {
+  type RequestOptions,
+  TestClient,
+  type TestClientOptions,
+  type TestResponse,
+} from "./client.js";
 export { type ConformanceCase, layerConformance } from "./conformance/suite.js";
+export { HttpCommunicator } from "./http.js";
+export type { HttpOptions } from "./http-call.js";
+export { type LiveServer, liveServer } from "./live-server.js";
 export type { Handshake } from "./socket-wire.js";
 export { TimedOut } from "./stage.js";
 export { WebSocketCommunicator, type WebSocketOptions } from "./websocket.js";
+export { WorkerCommunicator, type WorkerCommunicatorOptions } from "./worker.js";

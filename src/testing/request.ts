@@ -1,5 +1,6 @@
 import type { App } from "../protocol/app.js";
 import { type HeaderList, RequestHeaders } from "../protocol/headers.js";
+import { plainSession, type Session, type User } from "../protocol/identity.js";
 import type { RequestHead } from "../server/engine.js";
 import { Host } from "../server/host.js";
 import { serverSettings } from "../server/settings.js";
@@ -13,6 +14,10 @@ export interface ClientOptions extends CommunicatorOptions, Options<typeof serve
   readonly headers?: HeadersOption | undefined;
   /** The client's address. Default: 127.0.0.1. */
   readonly client?: string | undefined;
+  /** Becomes `scope.user`, and `authenticate` keeps it. */
+  readonly user?: User | undefined;
+  /** Data for a session that is stored nowhere, or another communicator's `session`. */
+  readonly session?: Session["data"] | Session | undefined;
 }
 
 /** A path is on `http://localhost`. A whole URL sets the host and the scheme, and is never fetched. */
@@ -42,8 +47,21 @@ export function headOf(
   };
 }
 
-/** A server without its engine. */
+function isSession(given: ClientOptions["session"]): given is Session {
+  return typeof given?.login === "function";
+}
+
+/** The session that the options ask for. Without one, the app's `sessions()` does its own work. */
+export function sessionOf({ session, user }: ClientOptions): Session | undefined {
+  return session === undefined || isSession(session) ? session : plainSession(session, user);
+}
+
+/** A server without its engine, whose clients are all the one in `options`. */
 export async function openHost(app: App, stage: Stage, options: ClientOptions): Promise<Host> {
   const settings = resolveSettings(serverSettings, options);
-  return new Host(app, await stage.open(), settings);
+  const session = sessionOf(options);
+  const user = options.user ?? session?.user;
+  const identity = { ...(user && { user }), ...(session && { session }) };
+  const identified: App = (scope, receive, send) => app({ ...scope, ...identity }, receive, send);
+  return new Host(identified, await stage.open(), settings);
 }

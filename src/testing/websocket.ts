@@ -5,10 +5,11 @@ import type { App } from "../protocol/app.js";
 import { CloseCode } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import { MillraceError, quote } from "../protocol/errors.js";
+import type { Session } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
 import type { SocketListener } from "../server/engine.js";
 import type { Host } from "../server/host.js";
-import { type ClientOptions, headersOf, headOf, openHost, urlOf } from "./request.js";
+import { type ClientOptions, headersOf, headOf, openHost, sessionOf, urlOf } from "./request.js";
 import { type Handshake, MemorySocketWire } from "./socket-wire.js";
 import { Stage } from "./stage.js";
 
@@ -19,6 +20,8 @@ export interface WebSocketOptions extends ClientOptions {
 
 /** A WebSocket client of an app, served by the server's own code with no network between. */
 export class WebSocketCommunicator {
+  /** The session that the `session` option made, as the app has left it. */
+  readonly session: Session | undefined;
   readonly #app: App;
   readonly #path: string;
   readonly #options: WebSocketOptions;
@@ -31,7 +34,8 @@ export class WebSocketCommunicator {
   constructor(app: App, path = "/", options: WebSocketOptions = {}) {
     this.#app = app;
     this.#path = path;
-    this.#options = options;
+    this.session = sessionOf(options);
+    this.#options = { ...options, session: this.session };
     this.#stage = new Stage(app, options);
     this.#wire = new MemorySocketWire(this.#stage.changed);
   }

@@ -1,0 +1,177 @@
+import type { App } from "../protocol/app.js";
+import { MillraceError } from "../protocol/errors.js";
+import { plainSession, type Session, type User } from "../protocol/identity.js";
+import type { Layer } from "../protocol/layer.js";
+import type { BodyOptions } from "./body.js";
+import { CookieJar } from "./cookie-jar.js";
+import { isFault } from "./failures.js";
+import { HttpCall } from "./http-call.js";
+import { type ClientOptions, type HeadersOption, headersOf, sessionOf, urlOf } from "./request.js";
+import { Stage } from "./stage.js";
+import { WebSocketCommunicator, type WebSocketOptions } from "./websocket.js";
+
+const MAX_REDIRECTS = 20;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+
+export interface TestClientOptions extends ClientOptions {
+  /** What paths are relative to. It is never fetched. Default: `http://localhost`. */
+  readonly baseUrl?: string | undefined;
+}
+
+export interface RequestOptions extends BodyOptions {
+  readonly headers?: HeadersOption | undefined;
+  /** Whether to follow redirects within the site. Default: true. */
+  readonly follow?: boolean | undefined;
+  /** Whether an error of the app is thrown, in place of its 500. Default: true. */
+  readonly rethrow?: boolean | undefined;
+}
+
+export interface TestResponse extends Response {
+  /** The redirects that led here: each one's status, and where it pointed. */
+  readonly redirects: readonly { readonly status: number; readonly url: string }[];
+}
+
+type Method = (path: string, options?: RequestOptions) => Promise<TestResponse>;
+
+/** A browser's worth of requests to one app: it keeps cookies and follows redirects. */
+export class TestClient {
+  readonly cookies = new CookieJar();
+  readonly get = this.#method("GET");
+  readonly head = this.#method("HEAD");
+  readonly post = this.#method("POST");
+  readonly put = this.#method("PUT");
+  readonly patch = this.#method("PATCH");
+  readonly delete = this.#method("DELETE");
+  readonly options = this.#method("OPTIONS");
+  readonly #app: App;
+  readonly #options: TestClientOptions;
+  readonly #base: URL;
+  readonly #stage: Stage;
+  readonly #calls = new Set<HttpCall>();
+  readonly #sockets: WebSocketCommunicator[] = [];
+  #identity: { readonly user?: User | undefined; readonly session?: Session | undefined };
+
+  constructor(app: App, { user, session, ...options }: TestClientOptions = {}) {
+    this.#app = app;
+    this.#options = options;
+    this.#base = urlOf(options.baseUrl ?? "/");
+    this.#stage = new Stage(app, options);
+    this.#identity = session ? { session: sessionOf({ session, user }) } : { user };
+  }
+
+  /** The app's layer, once `start` or a request has opened it. */
+  get layer(): Layer {
+    return this.#stage.layer;
+  }
+
+  /** The session that the `session` option or `forceLogin` made, as the app has left it. */
+  get session(): Session | undefined {
+    return this.#identity.session;
+  }
+
+  /** Opens the layer and runs the app's start-up, which the first request otherwise does. */
+  async start(): Promise<void> {
+    await this.#stage.open();
+  }
+
+  async request(method: string, path: string, options: RequestOptions = {}): Promise<TestResponse> {
+    const redirects: { status: number; url: string }[] = [];
+    let url = new URL(path.startsWith("/") ? this.#base.origin + path : path, this.#base);
+    let step = { ...options, method: method.toUpperCase() };
+    for (;;) {
+      const response = await this.#send(url, step);
+      const { status } = response;
+      const location = REDIRECTS.has(status) ? response.headers.get("location") : null;
+      const next = location === null ? undefined : new URL(location, url);
+      if (options.follow === false || next?.host !== url.host) {
+        const redirected = { value: redirects.length > 0 };
+        Object.defineProperties(response, { url: { value: url.href }, redirected });
+        return Object.assign(response, { redirects });
+      }
+      if (redirects.push({ status, url: next.href }) > MAX_REDIRECTS)
+        throw new MillraceError(`${path} redirected over ${MAX_REDIRECTS} times, last to ${next}`);
+      if (status === 303 ? step.method !== "HEAD" : status < 303 && step.method === "POST") {
+        const headers = headersOf(step.headers);
+        headers.delete("content-type");
+        step = { method: "GET", headers, rethrow: step.rethrow };
+      }
+      url = next;
+    }
+  }
+
+  /** Posts to the app's own login route. Resolves to whether it succeeded and set a cookie. */
+  async login(path: string, options: RequestOptions): Promise<boolean> {
+    this.#identity = {};
+    const response = await this.post(path, { ...options, follow: false });
+    return response.status < 400 && response.headers.has("set-cookie");
+  }
+
+  /** Makes every later request this user's, with a session and without credentials. */
+  forceLogin(user: User): void {
+    this.#identity = { session: plainSession({}, user) };
+  }
+
+  /** Posts to the app's own logout route if one is given, and then forgets the user and all cookies. */
+  async logout(path?: string): Promise<void> {
+    const response = path === undefined ? undefined : await this.post(path, { follow: false });
+    if (response && response.status >= 400)
+      throw new MillraceError(`POST ${path} answered the logout with ${response.status}`);
+    this.#identity = {};
+    this.cookies.clear();
+  }
+
+  /** A socket with this client's layer, cookies and user, yet to connect. It closes with the client. */
+  async websocket(path: string, options: WebSocketOptions = {}): Promise<WebSocketCommunicator> {
+    const { layer, layers } = await this.#stage.open();
+    const url = new URL(path, this.#base);
+    const headers = this.#headersFor(url, options.headers);
+    const shared = { ...this.#options, ...this.#identity, layer, layers };
+    const socket = new WebSocketCommunicator(this.#app, url.href, {
+      ...shared,
+      ...options,
+      headers,
+    });
+    this.#sockets.push(socket);
+    return socket;
+  }
+
+  /** Ends its requests and sockets, and shuts the app down. Throws any error not yet thrown. */
+  close(): Promise<void> {
+    return this.#stage.close(async () => {
+      const leaving = [...this.#calls].map((call) => call.leave());
+      const closing = this.#sockets.map((socket) => socket.close());
+      for (const result of await Promise.allSettled([...leaving, ...closing]))
+        if (result.status === "rejected") this.#stage.failures.add(result.reason);
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #method(method: string): Method {
+    return (path, options) => this.request(method, path, options);
+  }
+
+  #headersFor(url: URL, given: HeadersOption | undefined): Headers {
+    const headers = headersOf(this.#options.headers);
+    for (const [name, value] of headersOf(given)) headers.set(name, value);
+    const cookie = [headers.get("cookie"), this.cookies.headerFor(url)].filter(Boolean).join("; ");
+    if (cookie) headers.set("cookie", cookie);
+    return headers;
+  }
+
+  async #send(url: URL, step: RequestOptions & { readonly method: string }): Promise<Response> {
+    const headers = this.#headersFor(url, step.headers);
+    const options = { ...this.#options, ...this.#identity, ...step, headers };
+    const call = new HttpCall(this.#app, this.#stage, url.href, options);
+    this.#calls.add(call);
+    const response = await call.response();
+    this.cookies.store(url, response.headers);
+    await call.ended();
+    this.#calls.delete(call);
+    if (step.rethrow === false) this.#stage.failures.forget();
+    else this.#stage.failures.rethrow(isFault);
+    return response;
+  }
+}

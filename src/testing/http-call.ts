@@ -1,0 +1,97 @@
+import type { App } from "../protocol/app.js";
+import { MillraceError } from "../protocol/errors.js";
+import type { HttpListener } from "../server/engine.js";
+import type { Host } from "../server/host.js";
+import { type BodyOptions, encodeBody } from "./body.js";
+import { MemoryHttpWire, type ResponseHead } from "./http-wire.js";
+import { type ClientOptions, headersOf, headOf, openHost, urlOf } from "./request.js";
+import type { Stage } from "./stage.js";
+
+export interface HttpOptions extends ClientOptions, BodyOptions {
+  /** Default: GET. */
+  readonly method?: string | undefined;
+}
+
+const BODILESS = new Set([204, 205, 304]);
+
+/** One request and its response, on a stage that may serve many. */
+export class HttpCall {
+  readonly wire: MemoryHttpWire;
+  /** Such as `GET /events`. */
+  readonly name: string;
+  readonly #method: string;
+  #starting: Promise<void> | undefined;
+  #host: Host | undefined;
+  #listener: HttpListener | undefined;
+
+  constructor(
+    readonly app: App,
+    readonly stage: Stage,
+    readonly path: string,
+    readonly options: HttpOptions,
+  ) {
+    this.wire = new MemoryHttpWire(stage.changed);
+    this.#method = options.method?.toUpperCase() ?? "GET";
+    this.name = `${this.#method} ${path}`;
+  }
+
+  start(): Promise<void> {
+    this.#starting ??= this.#start();
+    return this.#starting;
+  }
+
+  async head(timeoutMs?: number): Promise<ResponseHead> {
+    await this.start();
+    const find = (): ResponseHead | undefined => this.wire.head ?? this.#throwIfCut();
+    return this.stage.until(`the response to ${this.name} to begin`, find, timeoutMs);
+  }
+
+  async response(timeoutMs?: number): Promise<Response> {
+    const { status, headers } = await this.head(timeoutMs);
+    const { pieces } = this.wire;
+    const read: Uint8Array[] = [];
+    const find = (): true | undefined => {
+      for (let piece = pieces.shift(); piece; piece = pieces.shift()) read.push(piece);
+      return this.wire.complete || this.#throwIfCut();
+    };
+    await this.stage.until(`the response to ${this.name} to end`, find, timeoutMs);
+    return new Response(BODILESS.has(status) ? null : Buffer.concat(read), { status, headers });
+  }
+
+  async ended(timeoutMs?: number): Promise<void> {
+    const what = `the app to end after ${this.name}`;
+    if (this.#host) await this.stage.within(what, this.#host.idle(), timeoutMs);
+  }
+
+  async leave(): Promise<void> {
+    await this.#starting?.catch(() => {});
+    this.#cut();
+    await this.ended();
+  }
+
+  async #start(): Promise<void> {
+    const headers = headersOf(this.options.headers);
+    const body = await encodeBody(this.options, headers);
+    const head = headOf(this.#method, urlOf(this.path), headers, this.options.client);
+    this.#host = await openHost(this.app, this.stage, this.options);
+    const listener = this.#host.request(head, this.wire);
+    this.#listener = listener;
+    this.wire.pieces.onDrained = () => listener.drained();
+    this.wire.upload(body, listener).catch((error) => {
+      this.stage.failures.add(error);
+      this.#cut();
+    });
+  }
+
+  #cut(): void {
+    if (this.wire.pieces.ended) return;
+    this.wire.abort();
+    this.#listener?.aborted();
+  }
+
+  #throwIfCut(): undefined {
+    if (!this.wire.pieces.ended) return undefined;
+    this.stage.failures.rethrow();
+    throw new MillraceError(`The response to ${this.name} was cut short`);
+  }
+}

@@ -1,0 +1,27 @@
+import { coreOf } from "../layer/channel-layer.js";
+import type { App } from "../protocol/app.js";
+import { type ServeOptions, type Server, serve } from "../server/serve.js";
+import { Failures, isFault } from "./failures.js";
+import { watchShutdown } from "./stage.js";
+
+export interface LiveServer extends Server, AsyncDisposable {
+  /** Such as `ws://127.0.0.1:40123`. */
+  readonly wsUrl: string;
+  /** Stops the server, and throws the errors that the app threw while it ran. */
+  close(): Promise<void>;
+}
+
+/** Serves an app on a free port of the loopback interface, for a browser or any real client. */
+export async function liveServer(app: App, options: ServeOptions = {}): Promise<LiveServer> {
+  const failures = new Failures();
+  const defaults = { host: "127.0.0.1", port: 0, drainSeconds: 1, logLevel: "warn" } as const;
+  const server = await serve(watchShutdown(app, failures), { ...defaults, ...options });
+  failures.watch(coreOf(server.layer).telemetry);
+  async function close(): Promise<void> {
+    await server.close();
+    failures.unwatch();
+    failures.rethrow(isFault);
+  }
+  const wsUrl = server.url.replace(/^http/, "ws");
+  return { ...server, wsUrl, close, [Symbol.asyncDispose]: close };
+}
