@@ -1,7 +1,7 @@
 import { Inbox } from "../layer/inbox.js";
 import type { App } from "../protocol/app.js";
 import { CloseCode } from "../protocol/close-codes.js";
-import { MillraceError } from "../protocol/errors.js";
+import { MillraceError, outcomeOf } from "../protocol/errors.js";
 import type { Event } from "../protocol/events.js";
 import type { Layer } from "../protocol/layer.js";
 import type { BaseScope, Scope, SharedState } from "../protocol/scope.js";
@@ -123,18 +123,21 @@ export class ApplicationCommunicator {
   async #start(): Promise<Inbox> {
     const runtime = await this.#stage.open();
     const isSocket = this.#scope.type === "websocket";
+    const close = (code: number, reason: string): void => {
+      if (inbox.ended) return;
+      if (isSocket) this.#output.push({ type: "websocket.close", code, reason }, 0);
+      inbox.end(isSocket ? { type: "websocket.disconnect", code, reason } : LAST[this.#scope.type]);
+    };
     const inbox: Inbox = new Inbox(runtime.layer, {
       write: (frame) => {
         const data = dataOf(frame);
         if (isSocket) this.#output.push({ type: "websocket.send", data }, 0);
         else this.#output.push({ type: "http.response.body", body: data, moreBody: true }, 0);
       },
-      close: (code, reason) => {
-        if (inbox.ended) return;
-        if (isSocket) this.#output.push({ type: "websocket.close", code, reason }, 0);
-        inbox.end(
-          isSocket ? { type: "websocket.disconnect", code, reason } : LAST[this.#scope.type],
-        );
+      close,
+      fail(error) {
+        const { closeCode, reason } = outcomeOf(error);
+        close(closeCode, reason);
       },
     });
     this.#running = this.#run(scopeOf(this.#scope, baseScopeOf(runtime), inbox), inbox);

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { framed, paths, stack, websocket } from "millrace";
 import { expect, test, vi } from "vitest";
-import { served } from "../support/server.js";
+import { connected, take, together } from "../support/communicators.js";
 
 const upTo = (count) => Array.from({ length: count }, (_, n) => n);
 const connect = (ws) => ws.join("room");
@@ -15,16 +15,17 @@ test("a relay runs once per node, and each framing once, however many members th
     framed((text) => `[x${text}]`),
     framed(shout),
   )(app);
-  const server = await served(paths({ "/plain": app, "/wrapped": wrapped }));
-  const clients = await Promise.all(
-    upTo(6).map((n) => server.connect(n % 2 ? "/wrapped" : "/plain")),
+  const routes = paths({ "/plain": app, "/wrapped": wrapped });
+  const clients = await together(
+    routes,
+    upTo(6).map((n) => (n % 2 ? "/wrapped" : "/plain")),
   );
-  await server.layer.groupSend("room", { type: "note", text: "hi" });
+  await clients[0].layer.groupSend("room", { type: "note", text: "hi" });
   for (const [n, client] of clients.entries())
-    expect(await client.next()).toBe(n % 2 ? "[xROOM:HI]" : "room:hi");
+    expect(await client.receive()).toBe(n % 2 ? "[xROOM:HI]" : "room:hi");
   expect([relay.mock.calls.length, shout.mock.calls.length]).toEqual([1, 1]);
   clients[1].send("direct");
-  expect(await clients[1].next()).toBe("[xDIRECT]");
+  expect(await clients[1].receive()).toBe("[xDIRECT]");
 });
 
 test("one sender's messages keep their order across relay, slow handlers and direct sends", async () => {
@@ -33,14 +34,13 @@ test("one sender's messages keep their order across relay, slow handlers and dir
     relay: { fast: ({ n }) => n },
     on: { slow: (ws, { n }) => sleep(n % 3).then(() => ws.send(n)) },
   });
-  const server = await served(app);
-  const client = await server.connect();
-  const channel = await client.next();
+  await using client = await connected(app);
+  const channel = await client.receive();
   for (const n of upTo(300)) {
     const event = { type: n % 7 < 2 ? "slow" : "fast", n };
-    await (n % 5 ? server.layer.groupSend("room", event) : server.layer.send(channel, event));
+    await (n % 5 ? client.layer.groupSend("room", event) : client.layer.send(channel, event));
   }
-  expect(await client.take(300)).toEqual(upTo(300));
+  expect(await take(client, 300)).toEqual(upTo(300));
 });
 
 test("a long receive does not hold back relayed progress", async () => {
@@ -52,9 +52,9 @@ test("a long receive does not hold back relayed progress", async () => {
     },
     relay: { progress: () => "halfway" },
   });
-  const client = await (await served(app)).connect();
+  await using client = await connected(app);
   client.send("start");
-  expect(await client.next()).toBe("halfway");
+  expect(await client.receive()).toBe("halfway");
 });
 
 test("a burst of 1,000 from one handler reaches every member's handler, its sender's too", async () => {
@@ -65,10 +65,9 @@ test("a burst of 1,000 from one handler reaches every member's handler, its send
     },
     on: { note: (ws, { n }) => ws.send(n) },
   });
-  const server = await served(app);
-  const clients = [await server.connect(), await server.connect()];
+  const clients = await together(app, ["/", "/"]);
   clients[0].send("go");
-  for (const client of clients) expect(await client.take(1000)).toEqual(upTo(1000));
+  for (const client of clients) expect(await take(client, 1000)).toEqual(upTo(1000));
 });
 
 test("an inbox that overflows gives the gap hook, at the point of the loss", async () => {
@@ -77,14 +76,13 @@ test("an inbox that overflows gives the gap hook, at the point of the loss", asy
     on: { hold: (ws) => ws.layer.receive("go"), note: (ws, { n }) => ws.send(n) },
     gap: (ws, reason) => ws.send({ reason }),
   });
-  const server = await served(app, { inboxBytes: 2000 });
-  const client = await server.connect();
-  await server.layer.groupSend("room", { type: "hold" });
+  await using client = await connected(app, "/", { inboxBytes: 2000 });
+  await client.layer.groupSend("room", { type: "hold" });
   for (const n of upTo(10))
-    await server.layer.groupSend("room", { type: "note", n, pad: "x".repeat(1000) });
-  await server.layer.send("go", { type: "go" });
-  expect(await client.take(3)).toEqual([0, 1, { reason: "overflow" }]);
-  expect((await server.dropped()).inbox_full).toBe(8);
+    await client.layer.groupSend("room", { type: "note", n, pad: "x".repeat(1000) });
+  await client.layer.send("go", { type: "go" });
+  expect(await take(client, 3)).toEqual([0, 1, { reason: "overflow" }]);
+  expect((await client.layer.stats()).dropped.inbox_full).toBe(8);
 });
 
 test("a relay may withhold an event or share it with a handler, and one that throws is a gap", async () => {
@@ -98,15 +96,15 @@ test("a relay may withhold an event or share it with a handler, and one that thr
     on: { both: (ws) => ws.send("handled") },
     gap: (ws, reason) => ws.send(reason),
   });
-  const server = await served(app);
-  const client = await server.connect();
-  for (const type of ["quiet", "both", "broken"]) await server.layer.groupSend("room", { type });
-  expect([await client.next(), await client.next(), await client.next()]).toEqual([
+  await using client = await connected(app);
+  for (const type of ["quiet", "both", "broken"]) await client.layer.groupSend("room", { type });
+  expect([await client.receive(), await client.receive(), await client.receive()]).toEqual([
     "relayed",
     "handled",
     "error",
   ]);
-  expect((await server.dropped()).handler_failed).toBe(1);
+  expect((await client.layer.stats()).dropped.handler_failed).toBe(1);
+  await expect(client.close()).rejects.toThrow(TypeError);
 });
 
 test("one member's handler cannot change the event that the next one sees", async () => {
@@ -114,10 +112,9 @@ test("one member's handler cannot change the event that the next one sees", asyn
     connect,
     on: { note: (ws, { tags }) => ws.send([Reflect.set(tags, 0, "changed"), tags]) },
   });
-  const server = await served(app);
-  const clients = [await server.connect(), await server.connect()];
-  await server.layer.groupSend("room", { type: "note", tags: ["sent"] });
-  for (const client of clients) expect(await client.json()).toEqual([false, ["sent"]]);
+  const clients = await together(app, ["/", "/"]);
+  await clients[0].layer.groupSend("room", { type: "note", tags: ["sent"] });
+  for (const client of clients) expect(await client.receiveJson()).toEqual([false, ["sent"]]);
 });
 
 test("another process can add a socket to a group, and a sender can leave itself out", async () => {
@@ -127,15 +124,12 @@ test("another process can add a socket to a group, and a sender can leave itself
       ws.layer.groupSend("room", { type: "note", text }, { except: ws.channel }),
     relay: { note: ({ text }) => text },
   });
-  const [one, two] = [
-    await served(app, { layer: "memory://pair" }),
-    await served(app, { layer: "memory://pair" }),
-  ];
-  const [ann, bob] = [await one.connect(), await two.connect()];
-  await two.layer.groupAdd("room", await ann.next());
-  await one.layer.groupAdd("room", await bob.next());
+  await using ann = await connected(app, "/", { layer: "memory://pair" });
+  await using bob = await connected(app, "/", { layer: "memory://pair" });
+  await bob.layer.groupAdd("room", await ann.receive());
+  await ann.layer.groupAdd("room", await bob.receive());
   ann.send("from ann");
-  expect(await bob.next()).toBe("from ann");
+  expect(await bob.receive()).toBe("from ann");
   bob.send("from bob");
-  expect(await ann.next()).toBe("from bob");
+  expect(await ann.receive()).toBe("from bob");
 });

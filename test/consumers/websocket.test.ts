@@ -4,6 +4,8 @@ import { websocket } from "millrace";
 import { expect, test } from "vitest";
 import WebSocket from "ws";
 import { z } from "zod";
+import { connected, take, together } from "../support/communicators.js";
+import { recordingLogger } from "../support/log.js";
 import { NOTHING_HELD, served } from "../support/server.js";
 
 test("a schema types JSON frames, and a bad frame gets an error and leaves the socket open", async () => {
@@ -11,9 +13,9 @@ test("a schema types JSON frames, and a bad frame gets an error and leaves the s
     schema: z.object({ n: z.number() }),
     receive: (ws, { n }) => ws.send({ double: n * 2 }),
   });
-  const client = await (await served(app)).connect();
+  await using client = await connected(app);
   for (const frame of ["{", { n: "1" }, Buffer.of(1), { n: 2 }]) client.send(frame);
-  expect(await client.take(4)).toEqual([
+  expect(await take(client, 4)).toEqual([
     { error: "the frame is not valid JSON" },
     { error: expect.stringMatching(/^n: .*number/) },
     { error: "expected a text frame of JSON" },
@@ -27,10 +29,13 @@ test("a schema may be asynchronous, and the answer to a bad frame may be the app
     receive: (ws, name) => ws.send({ name }),
     invalid: (ws) => ws.close(1008),
   });
-  const client = await (await served(app)).connect();
+  await using client = await connected(app);
   client.send('"free"');
   client.send('"taken"');
-  expect([await client.json(), (await client.closed).code]).toEqual([{ name: "free" }, 1008]);
+  expect([await client.receiveJson(), (await client.closed()).code]).toEqual([
+    { name: "free" },
+    1008,
+  ]);
 });
 
 test("frames sent during a slow connect are handled after it, one at a time, with the connection's own state", async () => {
@@ -46,10 +51,9 @@ test("frames sent during a slow connect are handled after it, one at a time, wit
       if (ws.state.steps.push(text) === 4) await ws.send(ws.state.steps);
     },
   });
-  const server = await served(app);
-  for (const client of [await server.connect(), await server.connect()]) {
+  for (const client of await together(app, ["/", "/"])) {
     for (const text of "abc") client.send(text);
-    expect(await client.json()).toEqual(["connected", "a", "b", "c"]);
+    expect(await client.receiveJson()).toEqual(["connected", "a", "b", "c"]);
   }
 });
 
@@ -59,10 +63,10 @@ test("what a client sent before it left is still handled, and then disconnect ru
     receive: (_, text) => sleep(10).then(() => steps.push(text)),
     disconnect: (_, closure) => steps.push(closure),
   });
-  const client = await (await served(app)).connect();
+  await using client = await connected(app);
   for (const text of "abc") client.send(text);
   await client.close(4100, "bye");
-  await expect.poll(() => steps).toEqual(["a", "b", "c", { code: 4100, reason: "bye" }]);
+  expect(steps).toEqual(["a", "b", "c", { code: 4100, reason: "bye" }]);
 });
 
 test.each(["connect", "receive", "on"])(
@@ -78,14 +82,15 @@ test.each(["connect", "receive", "on"])(
       on: { note: () => step("on") },
       disconnect: (_, { code }) => closures.push(code),
     });
-    const server = await served(app);
-    const client = await server.connect();
+    const logger = recordingLogger();
+    await using client = await connected(app, "/", { logger });
     client.send("x");
     client.send("y");
-    expect(await client.closed).toEqual({ code: 1011, reason: "internal error" });
-    await expect.poll(() => server.log.filter(({ level }) => level === "error").length).toBe(1);
+    expect(await client.closed()).toEqual({ code: 1011, reason: "internal error" });
+    await expect(client.wait()).rejects.toThrow("secret detail");
+    expect(logger.lines.filter(({ level }) => level === "error")).toHaveLength(1);
     expect(closures).toEqual([1011]);
-    expect(await server.held()).toEqual(NOTHING_HELD);
+    expect((await client.layer.stats()).local).toEqual(NOTHING_HELD);
   },
 );
 
@@ -118,13 +123,16 @@ test("a join over the limit closes with 4000 unless caught, and a bad group name
     },
     receive: (_, text) => received.push(text),
   });
-  const server = await served(app);
-  await server.connect("/?room=a");
-  const refused = await server.connect("/?room=a");
+  const [, refused, patient, misnamed] = await together(app, [
+    "/?room=a",
+    "/?room=a",
+    "/?room=a&patient",
+    "/?room=%0A",
+  ]);
   refused.send("let me in");
-  expect(await refused.closed).toEqual({ code: 4000, reason: "at capacity" });
-  expect(await (await server.connect("/?room=a&patient")).next()).toBe("AtCapacity");
-  expect((await (await server.connect("/?room=%0A")).closed).code).toBe(1008);
+  expect(await refused.closed()).toEqual({ code: 4000, reason: "at capacity" });
+  expect(await patient.receive()).toBe("AtCapacity");
+  expect((await misnamed.closed()).code).toBe(1008);
   expect(received).toEqual([]);
 });
 
@@ -133,14 +141,14 @@ test("an event that nobody handles is counted and logged, and none picks a metho
     connect: (ws) => ws.join("room"),
     on: { note: (ws) => ws.send("note") },
   });
-  const server = await served(app);
-  const client = await server.connect();
+  const logger = recordingLogger();
+  await using client = await connected(app, "/", { logger });
   for (const type of ["constructor", "websocket.disconnect", "websocket.receive", "note"]) {
-    await server.layer.groupSend("room", { type });
+    await client.layer.groupSend("room", { type });
   }
-  expect(await client.next()).toBe("note");
-  expect((await server.dropped()).unhandled).toBe(3);
-  expect(server.log).toContainEqual(
+  expect(await client.receive()).toBe("note");
+  expect((await client.layer.stats()).dropped.unhandled).toBe(3);
+  expect(logger.lines).toContainEqual(
     expect.objectContaining({ level: "warn", reason: "unhandled", type: "constructor" }),
   );
 });
@@ -154,7 +162,7 @@ test("a consumer can use a second layer by its alias", async () => {
     },
     relay: { note: ({ from }) => from },
   });
-  const client = await (await served(app, { layers: { other: "memory://" } })).connect();
+  await using client = await connected(app, "/", { layers: { other: "memory://" } });
   client.send("go");
-  expect(await client.next()).toBe("other");
+  expect(await client.receive()).toBe("other");
 });
