@@ -34,7 +34,7 @@ export function tableOf<Handler>(
   );
 }
 
-export type HandlerTable<Subject> = Map<string, NonNullable<EventHandlers<Subject>[string]>>;
+export type HandlerTable<Subject> = Map<string, NonNullable<EventHandlers<Subject>[EventType]>>;
 
 /** Runs an event's handler, or counts it as unhandled. */
 export function handle<Subject extends { readonly scope: BaseScope }>(

@@ -52,7 +52,7 @@ class StreamLoop<State> extends Loop {
     const quietMs = (consumer.quietSeconds ?? 25) * 1000;
     if (consumer.kind !== "poll") await stream.start();
     if (consumer.kind !== "stream")
-      this.#timer = setInterval(() => this.#quiet().catch(() => {}), quietMs);
+      this.#timer = setInterval(() => this.#quiet().catch(() => {}), quietMs).unref();
   }
 
   protected isLast(event: Event): boolean {

@@ -37,9 +37,9 @@ export interface WebSocketConsumer<Message = FrameData, State = undefined> {
   /** Holds each handler's sends until it ends, even by a throw. */
   readonly atomic?: boolean;
   readonly connect?: (ws: Socket<State>) => unknown;
-  readonly receive?: (ws: Socket<State>, message: Message) => unknown;
+  readonly receive?: (ws: Socket<State>, message: NoInfer<Message>) => unknown;
   /** In place of `receive`: an async generator that iterates the messages and yields the replies. */
-  readonly generator?: SocketGenerator<Message, State>;
+  readonly generator?: SocketGenerator<NoInfer<Message>, State>;
   /** Takes binary frames in place of `receive`. */
   readonly binary?: (ws: Socket<State>, bytes: Uint8Array) => unknown;
   /** Answers a frame that did not pass the schema. Default: sends `{"error": problem}`. */

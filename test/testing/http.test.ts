@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { mount } from "millrace";
+import { http as httpConsumer, mount } from "millrace";
 import { HttpCommunicator } from "millrace/testing";
 import { expect, test } from "vitest";
 
@@ -72,4 +72,16 @@ test("an app that returns without an answer fails the test", async () => {
   const http = new HttpCommunicator(async () => {}, "/", quiet);
   expect((await http.response()).status).toBe(500);
   await expect(http.close()).rejects.toThrow("before its response was complete");
+});
+
+test("server-sent events come through the relay", async () => {
+  const app = httpConsumer({
+    kind: "sse",
+    connect: (stream) => stream.join("news"),
+    relay: { note: ({ text }) => text },
+  });
+  await using http = new HttpCommunicator(app);
+  await http.connect();
+  await http.layer.groupSend("news", { type: "note", text: "hi" });
+  await expect.poll(() => http.receiveText()).toBe("data: hi\n\n");
 });

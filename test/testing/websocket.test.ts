@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createLayer, paths, protocols, websocket } from "millrace";
 import { TimedOut, WebSocketCommunicator } from "millrace/testing";
 import { expect, test } from "vitest";
+import { recordingLogger } from "../support/log.js";
 
 const quiet = { logLevel: "silent" };
 const boom = new Error("boom");
@@ -97,7 +98,7 @@ test.each(["wait", "receive", "receiveNothing", "close"])(
 );
 
 test("errors of relays, disconnect hooks and shutdown hooks reach the test too", async () => {
-  const layer = await createLayer();
+  const layer = await createLayer("memory://", { logger: recordingLogger() });
   const relayed = new WebSocketCommunicator(chat, "/", { layer });
   await relayed.connect();
   await layer.groupSend("room", { type: "broken" });
