@@ -19,6 +19,10 @@ export class Failures {
     this.onError();
   }
 
+  get faulted(): boolean {
+    return this.#held.some(isFault);
+  }
+
   /** Throws the held errors that match, as one. */
   rethrow(matches: (error: unknown) => boolean = () => true): void {
     const due = this.#held.filter(matches);

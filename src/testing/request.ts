@@ -1,3 +1,4 @@
+import { checkOrigin } from "../middleware/origin.js";
 import type { App } from "../protocol/app.js";
 import { type HeaderList, RequestHeaders } from "../protocol/headers.js";
 import { plainSession, type Session, type User } from "../protocol/identity.js";
@@ -63,5 +64,5 @@ export async function openHost(app: App, stage: Stage, options: ClientOptions): 
   const user = options.user ?? session?.user;
   const identity = { ...(user && { user }), ...(session && { session }) };
   const identified: App = (scope, receive, send) => app({ ...scope, ...identity }, receive, send);
-  return new Host(identified, await stage.open(), settings);
+  return new Host(checkOrigin(settings.origins)(identified), await stage.open(), settings);
 }

@@ -73,14 +73,18 @@ export class Stage {
   }
 
   /** The next item. If none is there, an error of the app ends the wait. */
-  next<Item>(what: string, output: Output<Item>, ms?: number): Promise<Item> {
-    const find = (): Item | undefined => {
-      if (!output.empty) return output.shift();
+  async next<Item>(what: string, output: Output<Item>, ms?: number): Promise<Item> {
+    for (;;) {
+      const due = (): true | undefined =>
+        !output.empty || output.ended || this.failures.faulted ? true : undefined;
+      await this.until(what, due, ms);
+      // What the app sent before it threw is still in the outbox, until the end of this turn.
+      if (output.empty) await new Promise(setImmediate);
+      const item = output.shift();
+      if (item !== undefined) return item;
       this.failures.rethrow(output.ended ? undefined : isFault);
       if (output.ended) throw new MillraceError(`Waited for ${what}, but ${output.ended}`);
-      return undefined;
-    };
-    return this.until(what, find, ms);
+    }
   }
 
   /** Throws if there is an item, or one comes within `ms`. */

@@ -82,6 +82,7 @@ test("server-sent events come through the relay", async () => {
   });
   await using http = new HttpCommunicator(app);
   await http.connect();
+  expect(await http.receiveText()).toBe(":\n\n");
   await http.layer.groupSend("news", { type: "note", text: "hi" });
-  await expect.poll(() => http.receiveText()).toBe("data: hi\n\n");
+  expect(await http.receiveText()).toBe("data: hi\n\n");
 });

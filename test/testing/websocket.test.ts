@@ -137,3 +137,12 @@ test("a test that does not read holds the app back, as a slow client does", asyn
   for (let n = 0; n < 100; n++) await ws.receiveBytes();
   await expect.poll(() => sent).toBe(100);
 });
+
+test("what the app sent before it threw is received before its error", async () => {
+  const app = websocket({ receive: (ws) => ws.send("last words").then(explode) });
+  await using ws = new WebSocketCommunicator(app, "/", quiet);
+  await ws.connect();
+  ws.send("go");
+  expect(await ws.receive()).toBe("last words");
+  await expect(ws.receive()).rejects.toBe(boom);
+});
