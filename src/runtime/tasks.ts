@@ -3,7 +3,7 @@ import type { Connection } from "../protocol/connection.js";
 import { quote, TaskRefused } from "../protocol/errors.js";
 import { type Deferred, deferred, settlesWithin } from "../protocol/promises.js";
 import type { Task, WaitUntil } from "../protocol/scope.js";
-import type { Telemetry } from "../protocol/telemetry.js";
+import type { Recorder } from "../telemetry/recorder.js";
 
 /** Time for aborted tasks to clean up, before the shutdown hooks take away what they use. */
 const CLEAN_UP_MS = 250;
@@ -15,7 +15,7 @@ export class Tasks {
   #idle: Deferred<void> | undefined;
 
   constructor(
-    readonly telemetry: Telemetry,
+    readonly telemetry: Recorder,
     readonly limit: number,
   ) {
     setMaxListeners(0, this.#abandon.signal);
@@ -77,6 +77,7 @@ export class Tasks {
       this.telemetry.log.info(fields(), "a task finished");
     } catch (err) {
       this.telemetry.log.error({ ...fields(), err }, "a task failed");
+      this.telemetry.noticed(err);
     }
     this.#held.delete(entry);
     if (this.#held.size === 0) this.#idle?.resolve();

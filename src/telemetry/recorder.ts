@@ -32,11 +32,16 @@ export class Recorder implements Telemetry {
   /** Logs an error that left an app. A refusal or an outage is not the app's fault, and repeats. */
   failed(error: unknown, detail: object): void {
     if (error instanceof Disconnected) return;
-    for (const watcher of this.watchers) watcher(error, "handler");
+    this.noticed(error);
     const { status, reason } = outcomeOf(error);
     if (status === 500) this.log.error({ ...detail, err: error }, "a handler threw");
     else if (status < 500) this.log.debug({ ...detail, err: error }, "a client was refused");
     else if (this.#due(reason)) this.log.warn({ ...detail, err: error }, reason);
+  }
+
+  /** Tells the watchers of an error that the caller logs in its own words. */
+  noticed(error: unknown): void {
+    for (const watcher of this.watchers) watcher(error, "handler");
   }
 
   #due(subject: string): boolean {

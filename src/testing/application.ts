@@ -23,10 +23,14 @@ export interface TestScope extends Pick<ClientOptions, "headers" | "client" | "u
   readonly state?: SharedState | undefined;
 }
 
+/** Any port will do for a peer that is not there. */
+const UDP_PORT = 49_152;
+
 const LAST: Readonly<Record<Scope["type"], Event>> = {
   websocket: { type: "websocket.disconnect", code: CloseCode.Normal, reason: "" },
   http: { type: "http.disconnect" },
   channel: { type: "channel.disconnect" },
+  udp: { type: "udp.disconnect" },
   lifespan: { type: "lifespan.shutdown" },
 };
 
@@ -37,6 +41,7 @@ function scopeOf(given: TestScope, shared: BaseScope, inbox: Inbox): Scope {
   if (type === "channel") return { ...base, type, channel, signal: inbox.signal };
   const head = headOf(method, urlOf(given.path ?? "/"), headersOf(given.headers), given.client);
   const { path, queryString, headers, peer: client, secure } = head;
+  if (type === "udp") return { ...base, type, client, port: UDP_PORT, connection: inbox };
   const session = sessionOf(given);
   const request = {
     ...base,
@@ -132,6 +137,7 @@ export class ApplicationCommunicator {
       write: (frame) => {
         const data = dataOf(frame);
         if (isSocket) this.#output.push({ type: "websocket.send", data }, 0);
+        else if (this.#scope.type === "udp") this.#output.push({ type: "udp.send", data }, 0);
         else this.#output.push({ type: "http.response.body", body: data, moreBody: true }, 0);
       },
       close,

@@ -38,14 +38,14 @@ export class Failures {
   /** Collects what is reported through the result, and the errors of the whole layer's relays. */
   observe(recorder: Recorder): Recorder {
     this.watch(recorder, "relay");
-    const failed: Recorder["failed"] = (error, detail) => {
-      this.add(error);
-      recorder.failed(error, detail);
-    };
     return new Proxy(recorder, {
-      get(target, name) {
-        const member: unknown = name === "failed" ? failed : Reflect.get(target, name);
-        return typeof member === "function" ? member.bind(target) : member;
+      get: (target, name) => {
+        const member: unknown = Reflect.get(target, name);
+        if (typeof member !== "function") return member;
+        return (...args: unknown[]): unknown => {
+          if (name === "failed" || name === "noticed") this.add(args[0]);
+          return member.apply(target, args);
+        };
       },
       set: (target, name, value) => Reflect.set(target, name, value),
     });

@@ -21,7 +21,7 @@ test("raw events go both ways, relayed frames among them, and closing disconnect
   expect(disconnect).toHaveBeenCalledOnce();
 });
 
-test.each(["http", "channel", "lifespan"])(
+test.each(["http", "channel", "lifespan", "udp"])(
   "an app is called once, in the %s scope",
   async (type) => {
     const app = vi.fn(async (_, receive, send) => send(await receive()));

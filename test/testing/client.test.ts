@@ -115,3 +115,12 @@ test("a forced login holds for requests and sockets until either side logs out",
     body: "",
   });
 });
+
+test("closing waits for the work after a response, and throws its error", async () => {
+  const app = mount((_, scope) => {
+    scope.waitUntil("mail", () => Promise.reject(new Error("boom")));
+    return new Response("sent");
+  });
+  const client = new TestClient(app, { logLevel: "silent" });
+  await expect(client.get("/").then(() => client.close())).rejects.toThrow("boom");
+});
