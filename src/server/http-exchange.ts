@@ -13,6 +13,9 @@ import { checkedHeaders, checkedStatus, errorResponse } from "./responses.js";
 /** Above this much of a body that the app has not read, the client is made to wait. */
 const UNREAD_BYTES = 256 * 1024;
 
+/** A larger body goes through the outbox, so that a drain waits for it and a stalled reader is cut. */
+const ONE_PIECE_BYTES = 256 * 1024;
+
 const NO_BODY: Event = { type: "http.request", body: new Uint8Array(), moreBody: false };
 const DISCONNECT: Event = { type: "http.disconnect" };
 
@@ -163,7 +166,8 @@ export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Serv
     }
     if (!this.#start) throw new ProtocolError("http.response.body came before http.response.start");
     const { body = "", moreBody = false } = event;
-    if (!moreBody && this.#state === "waiting") {
+    const streamed = body.length > ONE_PIECE_BYTES && this.empty && !this.#isHead;
+    if (!moreBody && !streamed && this.#state === "waiting") {
       this.respond({ status: this.#start.status, headers: this.#start.headers, body });
       return undefined;
     }

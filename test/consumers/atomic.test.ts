@@ -1,7 +1,7 @@
 import { channels, createLayer, startWorker, websocket, worker } from "millrace";
 import { expect, onTestFinished, test } from "vitest";
+import { openSocket, take } from "../support/communicators.js";
 import { recordingLogger } from "../support/log.js";
-import { openSocket, take } from "../support/open-socket.js";
 
 test("sends wait for the handler's end, as they were when made, unless sent immediately", async () => {
   const app = websocket({

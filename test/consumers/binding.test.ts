@@ -6,7 +6,7 @@ import sqlite from "node-sqlite3-wasm";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import example from "../../examples/todos/app.js";
-import { openSocket, take } from "../support/open-socket.js";
+import { openSocket, take } from "../support/communicators.js";
 
 const notes = binding({
   model: "note",

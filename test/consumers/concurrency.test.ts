@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { websocket } from "millrace";
 import { expect, test } from "vitest";
-import { openSocket, take } from "../support/open-socket.js";
+import { openSocket, take } from "../support/communicators.js";
 
 test("handlers run side by side up to the bound, and start in order", async () => {
   const app = websocket({

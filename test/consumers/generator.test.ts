@@ -2,7 +2,7 @@ import { setImmediate as turn } from "node:timers/promises";
 import { websocket } from "millrace";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { openSocket, take } from "../support/open-socket.js";
+import { openSocket, take } from "../support/communicators.js";
 
 test("a generator greets, answers checked messages in order, and closes by returning", async () => {
   const app = websocket({

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { multiplex, websocket } from "millrace";
 import { expect, test, vi } from "vitest";
-import { openSocket, take } from "../support/open-socket.js";
+import { openSocket, take } from "../support/communicators.js";
 import { NOTHING_HELD } from "../support/server.js";
 
 const echo = websocket({ receive: (ws, data) => ws.send(data) });

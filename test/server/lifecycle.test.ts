@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { StartupFailed, serve, websocket } from "millrace";
 import { expect, test } from "vitest";
 import { recordingLogger } from "../support/log.js";
@@ -85,5 +86,21 @@ test("a drain lets a request in progress finish", async () => {
   await expect.poll(() => server.connect().catch((error) => error.code)).toBe("ECONNREFUSED");
   await server.layer.send("go", { type: "t" });
   expect(await (await response).text()).toBe("done");
+  await closing;
+});
+
+test("a drain waits for a client that is still reading a large response", async () => {
+  const body = Buffer.alloc(30_000_000, 1);
+  const app = async (scope, _, send) => {
+    if (scope.type !== "http") return;
+    await send({ type: "http.response.start", status: 200 });
+    await send({ type: "http.response.body", body });
+  };
+  const server = await served(app, { drainSeconds: 20 });
+  const response = await server.fetch("/");
+  const closing = server.close();
+  await expect.poll(() => server.connect().catch((error) => error.code)).toBe("ECONNREFUSED");
+  expect(await Promise.race([closing, sleep(500, "still draining")])).toBe("still draining");
+  expect((await response.arrayBuffer()).byteLength).toBe(body.length);
   await closing;
 });

@@ -1,13 +1,11 @@
 import { WebSocketCommunicator } from "millrace/testing";
 import { expect, onTestFinished } from "vitest";
 
+const PATIENT = { logLevel: "silent", timeoutMs: 15_000 };
+
 /** A communicator whose handshake has been accepted. Errors reach the test, so none is logged. */
 export async function connected(app, path = "/", options = {}) {
-  const ws = new WebSocketCommunicator(app, path, {
-    logLevel: "silent",
-    timeoutMs: 15_000,
-    ...options,
-  });
+  const ws = new WebSocketCommunicator(app, path, { ...PATIENT, ...options });
   expect(await ws.connect()).toMatchObject({ accepted: true });
   return ws;
 }
@@ -27,4 +25,12 @@ export async function take(ws, count) {
   const values = [];
   while (values.length < count) values.push(await ws.receiveJson());
   return values;
+}
+
+/** A communicator, whatever the answer to its handshake, and closed when the test ends. */
+export async function openSocket(app, path = "/", options = {}) {
+  const ws = new WebSocketCommunicator(app, path, { ...PATIENT, ...options });
+  onTestFinished(() => ws.close());
+  await ws.connect();
+  return ws;
 }

@@ -6,6 +6,7 @@ import uws from "uwebsockets";
 const publisher = new Redis(process.env.REDIS_URL, { enableAutoPipelining: true });
 const subscriber = new Redis(process.env.REDIS_URL);
 const subscriptions = new Map();
+const opened = [];
 const app = uws.App();
 
 subscriber.on("messageBuffer", (room, frame) => app.publish(room, frame, false));
@@ -30,9 +31,13 @@ app.ws("/ws/chat/:room/", {
     subscription.members++;
     await subscription.ready;
     if (aborted) release(room);
-    else response.cork(() => response.upgrade({ room }, key, "", "", context));
+    else {
+      // No JavaScript may run inside this cork: see `onOpen` in src/server/uws/socket-wire.ts.
+      response.cork(response.upgrade.bind(response, { room }, key, "", "", context));
+      opened.pop().subscribe(room);
+    }
   },
-  open: (socket) => socket.subscribe(socket.room),
+  open: opened.push.bind(opened),
   message(socket, data) {
     const { message } = JSON.parse(Buffer.from(data).toString());
     publisher.publish(socket.room, JSON.stringify({ message, user: "Anonymous" }));

@@ -6,7 +6,7 @@ import { listenError } from "../listen-error.js";
 import { UwsHttpWire } from "./http-wire.js";
 import { loadUws, type Uws, type UwsApp } from "./library.js";
 import { copyOf, readHead } from "./messages.js";
-import { UwsSocketWire } from "./socket-wire.js";
+import { onOpen, UwsSocketWire } from "./socket-wire.js";
 
 /** Without this, a second node would start happily on a busy port and take half its clients. */
 const EXCLUSIVE_PORT = 1;
@@ -63,9 +63,7 @@ function routeSockets(uws: Uws, app: UwsApp, options: ListenOptions, door: Door)
       response.onAborted(() => wire.closed(NO_CLOSE_FRAME, ""));
       wire.listener = door.upgrade(readHead(response, request, options.tls !== undefined), wire);
     },
-    open(socket) {
-      socket.getUserData().wire.socket = socket;
-    },
+    open: onOpen,
     message(socket, message, binary) {
       const data = binary ? copyOf(message) : Buffer.from(message).toString();
       socket.getUserData().wire.listener?.message(data, message.byteLength);

@@ -36,11 +36,21 @@ function writeCorked(): void {
   }
 }
 
+const opened: UwsSocket[] = [];
+
+/**
+ * The library's `open` handler. Builds from before July 2026 read freed memory at the end of a corked
+ * upgrade, and cut the new socket if something has reused it meanwhile. Running JavaScript can, as it
+ * is compiled. So this and the cork's callback are bound built-ins, and none runs in between.
+ */
+export const onOpen: (socket: UwsSocket) => void = opened.push.bind(opened);
+
 export class UwsSocketWire implements SocketWire {
   congested = false;
   listener: SocketListener | undefined;
   socket: UwsSocket | undefined;
   #pending: PendingUpgrade | undefined;
+  #closed = false;
 
   constructor(pending: PendingUpgrade) {
     this.#pending = pending;
@@ -50,10 +60,12 @@ export class UwsSocketWire implements SocketWire {
     if (!this.#pending) return;
     const { response, key, extensions, context } = this.#pending;
     this.#pending = undefined;
-    response.cork(() => {
-      if (headers.length > 0) writeHead(response, 101, headers);
-      response.upgrade({ wire: this }, key, subprotocol ?? "", extensions, context);
-    });
+    if (headers.length > 0) response.cork(() => writeHead(response, 101, headers));
+    response.cork(
+      response.upgrade.bind(response, { wire: this }, key, subprotocol ?? "", extensions, context),
+    );
+    const socket = opened.pop();
+    if (!this.#closed) this.socket = socket;
   }
 
   deny(response: Response): void {
@@ -92,6 +104,7 @@ export class UwsSocketWire implements SocketWire {
   }
 
   closed(code: number, reason: string): void {
+    this.#closed = true;
     this.socket = this.#pending = undefined;
     this.listener?.closed(code, reason);
   }
