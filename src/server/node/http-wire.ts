@@ -2,6 +2,7 @@ import type { ServerResponse } from "node:http";
 import type { Frame } from "../../layer/frame.js";
 import type { HeaderList } from "../../protocol/headers.js";
 import type { HttpListener, HttpWire, Response } from "../engine.js";
+import { Pieces } from "../pieces.js";
 import { PATIENCE_MS } from "./messages.js";
 
 const NOTHING = new Uint8Array();
@@ -10,6 +11,7 @@ export class NodeHttpWire implements HttpWire {
   congested = false;
   readonly #response: ServerResponse;
   readonly #stopped: () => boolean;
+  readonly #pieces = new Pieces();
   #listener: HttpListener | undefined;
 
   constructor(response: ServerResponse, stopped: () => boolean) {
@@ -54,14 +56,11 @@ export class NodeHttpWire implements HttpWire {
   }
 
   write(frames: readonly Frame[]): number {
-    let written = 0;
     // Node corks the socket until the next tick, so these leave in one write.
-    for (const { bytes } of frames) {
-      written++;
-      this.congested = !this.#response.write(bytes);
-      if (this.congested) break;
-    }
-    return written;
+    return this.#pieces.write(frames, (piece) => {
+      this.congested = !this.#response.write(piece);
+      return !this.congested;
+    });
   }
 
   end(): void {

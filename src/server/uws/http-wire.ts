@@ -1,11 +1,9 @@
 import type { Frame } from "../../layer/frame.js";
 import type { HeaderList } from "../../protocol/headers.js";
 import type { HttpListener, HttpWire, Response } from "../engine.js";
+import { Pieces } from "../pieces.js";
 import type { UwsResponse } from "./library.js";
 import { copyOf, writeHead, writeResponse } from "./messages.js";
-
-/** The library buffers whatever the kernel refuses, so it is handed a body in pieces this small. */
-const PIECE_BYTES = 16 * 1024;
 
 export class UwsHttpWire implements HttpWire {
   congested = false;
@@ -14,8 +12,7 @@ export class UwsHttpWire implements HttpWire {
   #listener: HttpListener | undefined;
   /** The library cannot send a head alone, so it goes with the first of the body. */
   #head: { readonly status: number; readonly headers: HeaderList } | undefined;
-  /** How much of the first unwritten frame has been written after all. */
-  #offset = 0;
+  readonly #pieces = new Pieces();
   #pausing: NodeJS.Immediate | undefined;
   #paused = false;
 
@@ -55,18 +52,11 @@ export class UwsHttpWire implements HttpWire {
   write(frames: readonly Frame[]): number {
     let written = 0;
     this.#response.cork(() => {
-      for (const { bytes } of frames) {
-        while (this.#offset < bytes.length && !this.congested) {
-          this.#writeHead();
-          this.congested = !this.#response.write(
-            bytes.subarray(this.#offset, this.#offset + PIECE_BYTES),
-          );
-          this.#offset += PIECE_BYTES;
-        }
-        if (this.#offset < bytes.length) return;
-        this.#offset = 0;
-        written++;
-      }
+      written = this.#pieces.write(frames, (piece) => {
+        this.#writeHead();
+        this.congested = !this.#response.write(piece);
+        return !this.congested;
+      });
     });
     return written;
   }
