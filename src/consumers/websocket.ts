@@ -5,6 +5,7 @@ import type { FrameData } from "../protocol/connection.js";
 import { InvalidSetting, NoRoute } from "../protocol/errors.js";
 import type { Event, LayerGap } from "../protocol/events.js";
 import type { WebSocketScope } from "../protocol/scope.js";
+import { sampleDue, timeHandler } from "../telemetry/handlers.js";
 import { atomically, atomicTable } from "./atomic.js";
 import { checkedConcurrency } from "./concurrency.js";
 import { generatorHooks, type SocketGenerator } from "./generator.js";
@@ -87,6 +88,11 @@ class SocketLoop<Message, State> extends Loop {
   }
 
   protected dispatch(event: Event): unknown {
+    if (!sampleDue()) return this.#route(event);
+    return timeHandler(this.#ws.scope.telemetry, performance.now(), this.#route(event));
+  }
+
+  #route(event: Event): unknown {
     if (event.type === "layer.message") return handle(this.#consumer.table, this.#ws, event);
     if (event.type === "websocket.receive") return this.#onFrame(event.data);
     if (event.type !== "layer.gap") return undefined;

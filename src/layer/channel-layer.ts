@@ -8,9 +8,11 @@ import type {
   NodeStats,
   Received,
   Store,
+  TraceContext,
 } from "../protocol/layer.js";
 import type { UntypedEvent } from "../protocol/layer-events.js";
 import type { Recorder } from "../telemetry/recorder.js";
+import { tracePublish } from "../telemetry/tracing.js";
 import { FixedChannels } from "./fixed-channels.js";
 import { Groups } from "./groups.js";
 import { Ledger } from "./ledger.js";
@@ -85,10 +87,16 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     };
   }
 
-  async send(channel: string, event: UntypedEvent): Promise<void> {
+  send(channel: string, event: UntypedEvent): Promise<void> {
+    this.telemetry.published++;
+    return tracePublish("send", channel, (trace) => this.#send(channel, event, trace));
+  }
+
+  async #send(channel: string, event: UntypedEvent, trace?: TraceContext): Promise<void> {
     const owner = ownerOf(channel);
     if (owner !== undefined) return this.#switchboard.send(owner, { event, channel });
-    if (await this.fixedChannels.push(channel, this.#parts.codec.encodeMessage({ event }))) return;
+    if (await this.fixedChannels.push(channel, this.#parts.codec.encodeMessage({ event, trace })))
+      return;
     throw new ChannelFull(
       `Channel ${channel} is at its capacity of ${this.fixedChannels.capacityOf(channel)}; try later, or add workers`,
     );
@@ -130,11 +138,21 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     return this.#parts.backend.bus.withdraw(group, channel);
   }
 
-  async groupSend(name: string, event: UntypedEvent, options?: GroupSendOptions): Promise<void> {
+  groupSend(name: string, event: UntypedEvent, options?: GroupSendOptions): Promise<void> {
+    this.telemetry.published++;
+    return tracePublish("groupSend", name, (trace) => this.#groupSend(name, event, options, trace));
+  }
+
+  async #groupSend(
+    name: string,
+    event: UntypedEvent,
+    options?: GroupSendOptions,
+    trace?: TraceContext,
+  ): Promise<void> {
     const group = groupName(name);
     const except = options?.except;
     if (except !== undefined) ownerOf(except);
-    const bytes = this.#parts.codec.encodeMessage({ event, group, except });
+    const bytes = this.#parts.codec.encodeMessage({ event, group, except, trace });
     const fixed = await this.#parts.backend.bus.broadcast(group, bytes);
     if (fixed.length === 0) return;
     await Promise.all(
@@ -197,7 +215,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
       id: this.node,
       host: hostname(),
       pid: process.pid,
-      sockets: this.telemetry.sockets,
+      ...this.telemetry.figures(),
+      roundTripSeconds: this.probe.roundTripSeconds,
       channels: this.fixedChannels.read,
     };
   }

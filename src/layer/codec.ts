@@ -1,5 +1,6 @@
 import { Packr } from "msgpackr";
 import { MessageTooLarge } from "../protocol/errors.js";
+import type { TraceContext } from "../protocol/layer.js";
 import type { UntypedEvent } from "../protocol/layer-events.js";
 import { Cipher } from "./cipher.js";
 import { checkEvent, isEvent, isRecord } from "./values.js";
@@ -28,6 +29,7 @@ export interface Message {
   readonly group?: string | undefined;
   readonly except?: string | undefined;
   readonly retries?: number | undefined;
+  readonly trace?: TraceContext | undefined;
 }
 
 export function isMessage(value: unknown): value is Message {

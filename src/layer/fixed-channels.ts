@@ -36,7 +36,8 @@ class QueueReader extends Source implements TopicListener {
       if (more) this.wake();
       return messages.flatMap((bytes) => {
         try {
-          const { event, group, retries } = codec.decodeMessage(bytes);
+          const { event, group, retries, trace } = codec.decodeMessage(bytes);
+          if (trace) return { channel, event, group, retries, trace };
           return retries ? { channel, event, group, retries } : { channel, event, group };
         } catch (err) {
           telemetry.dropped("undecodable", 1, { err, channel });
@@ -101,8 +102,8 @@ export class FixedChannels {
   }
 
   /** Puts a message at the back of its channel, however full: its sender was told that it had a place. */
-  async putBack({ channel, event, group, retries = 0 }: Received): Promise<void> {
-    const bytes = this.#parts.codec.encodeMessage({ event, group, retries: retries + 1 });
+  async putBack({ channel, event, group, retries = 0, trace }: Received): Promise<void> {
+    const bytes = this.#parts.codec.encodeMessage({ event, group, retries: retries + 1, trace });
     await this.push(channel, bytes, Number.MAX_SAFE_INTEGER);
   }
 

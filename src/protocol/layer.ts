@@ -1,6 +1,9 @@
 import type { LayerEvent, UntypedEvent } from "./layer-events.js";
 import type { DropReason } from "./telemetry.js";
 
+/** What an OpenTelemetry propagator wrote, such as `traceparent`. */
+export type TraceContext = Readonly<Record<string, string>>;
+
 /** A message taken from a channel. */
 export interface Received<E = LayerEvent> {
   readonly channel: string;
@@ -9,6 +12,8 @@ export interface Received<E = LayerEvent> {
   readonly group?: string | undefined;
   /** How often a worker has put it back, if one has. */
   readonly retries?: number | undefined;
+  /** On a fixed channel, the context of the publish, if its sender was tracing. */
+  readonly trace?: TraceContext | undefined;
 }
 
 export interface SendOptions {
@@ -29,7 +34,7 @@ export interface ChannelStats {
   readonly capacity: number;
 }
 
-/** What a live process last said of itself. */
+/** What a live process last said of itself. Counts are totals since it started. */
 export interface NodeStats {
   readonly id: string;
   readonly host: string;
@@ -37,6 +42,24 @@ export interface NodeStats {
   readonly sockets: number;
   /** The fixed channels that it reads. */
   readonly channels: readonly string[];
+  /** When it said so, in epoch milliseconds by its own clock. Take rates between two of these. */
+  readonly at: number;
+  /** WebSocket messages from clients. */
+  readonly messagesIn: number;
+  /** WebSocket messages written to clients. */
+  readonly messagesOut: number;
+  /** Jobs that have ended, well or not. */
+  readonly jobs: number;
+  /** Messages dropped, for any reason. */
+  readonly drops: number;
+  /** Sockets that it denied, or closed with an error code. */
+  readonly refusals: number;
+  /** Resident memory. */
+  readonly memoryBytes: number;
+  /** The worst event-loop lag of about the last five seconds. */
+  readonly lagSeconds: number;
+  /** The last round trip through the layer that succeeded. */
+  readonly roundTripSeconds: number;
 }
 
 /** What one process holds in the layer. All of it is zero once its clients have left. */

@@ -8,22 +8,25 @@ export interface Logger {
   readonly error: LogMethod;
 }
 
+export const DROP_REASONS = [
+  "expired",
+  "channel_gone",
+  "channel_full",
+  "inbox_full",
+  "slow_reader",
+  "closed",
+  "undecodable",
+  "unhandled",
+  "handler_failed",
+  "retries_exhausted",
+  "peer_limit",
+  "reply_limit",
+  "unsendable",
+  "shutdown",
+] as const;
+
 /** Why a message did not reach a receiver. */
-export type DropReason =
-  | "expired"
-  | "channel_gone"
-  | "channel_full"
-  | "inbox_full"
-  | "slow_reader"
-  | "closed"
-  | "undecodable"
-  | "unhandled"
-  | "handler_failed"
-  | "retries_exhausted"
-  | "peer_limit"
-  | "reply_limit"
-  | "unsendable"
-  | "shutdown";
+export type DropReason = (typeof DROP_REASONS)[number];
 
 /** A process's log and counters, as an app sees them. */
 export interface Telemetry {

@@ -73,6 +73,7 @@ export async function openRuntime(
     for (const [alias, source] of Object.entries(options.layers ?? {}))
       layers[alias] = await open(source);
     layers.default = layer;
+    for (const each of Object.values(layers)) recorder.layers.add(each);
     const base = { layer, layers, state: {}, telemetry, waitUntil: tasks.waitUntil };
     const shutDown = await startLifespan(app, base, settings.lifespanSeconds * 1000);
     const close = (): Promise<void> =>

@@ -43,6 +43,9 @@ export abstract class Outbox<W extends Wire> {
   /** The client is too slow, and its unsent frames are gone. */
   protected abstract overrun(): void;
 
+  /** This many frames went to the engine in one write. */
+  protected wrote(_count: number): void {}
+
   write(frame: Frame): void {
     if (this.#bytes > this.host.settings.outboxBytes) this.#relieve();
     if (this.#sealed) {
@@ -109,6 +112,7 @@ export abstract class Outbox<W extends Wire> {
     const frames = this.#frames;
     if (!frames || this.wire.congested) return;
     const written = this.wire.write(frames);
+    this.wrote(written);
     if (written === frames.length) {
       this.#frames = undefined;
       this.#bytes = 0;

@@ -72,6 +72,7 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
 
   message(data: FrameData, size: number): void {
     const { layer, telemetry } = this.host.runtime;
+    telemetry.messagesIn++;
     if (this.#closing) telemetry.dropped("closed");
     else if (size > layer.settings.maxMessageBytes) {
       this.#end(CloseCode.TooLarge, `message over ${layer.settings.maxMessageBytes} bytes`);
@@ -110,6 +111,10 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     this.#handshake = undefined;
     this.host.runtime.telemetry.sockets++;
     this.wire.accept(answer.subprotocol, answer.headers);
+  }
+
+  protected override wrote(count: number): void {
+    this.host.runtime.telemetry.messagesOut += count;
   }
 
   protected emptied(): void {
@@ -175,6 +180,7 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   }
 
   #deny(response: Response): void {
+    this.host.runtime.telemetry.turnedAway("http");
     this.#answer(response);
     this.#closing = { code: NO_CLOSE_FRAME, reason: "" };
     this.discard("closed");
@@ -191,6 +197,7 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
       this.#answer({ subprotocol: this.#handshake?.offered[0], headers: [] });
     }
     this.#closing = { code: code ?? CloseCode.Normal, reason: fitted(reason) };
+    this.host.runtime.telemetry.turnedAway(this.#closing.code);
     this.seal();
     this.inbox.end({ type: "websocket.disconnect", ...this.#closing });
   }

@@ -5,6 +5,7 @@ import type { Received } from "../protocol/layer.js";
 import { type Deferred, deferred } from "../protocol/promises.js";
 import type { ChannelScope } from "../protocol/scope.js";
 import type { Runtime } from "../runtime/runtime.js";
+import { observeJob } from "../telemetry/handlers.js";
 import { runOnce } from "./job.js";
 
 const RETRY_MS = 250;
@@ -59,7 +60,8 @@ export class ChannelLoop {
     this.running++;
     try {
       const message = { type: "layer.message", event, group, retries } as const;
-      if (await runOnce(this.app, this.scope, message, "channel.retry")) {
+      const run = (): Promise<unknown> => runOnce(this.app, this.scope, message, "channel.retry");
+      if (await observeJob(telemetry, job, run)) {
         if (retries < this.maxRetries) await layer.fixedChannels.putBack(job);
         else telemetry.dropped("retries_exhausted", 1, { channel, type: event.type });
       }
