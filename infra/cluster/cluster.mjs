@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { ClusterError } from "./error.mjs";
 import { pm2In } from "./pm2.mjs";
 import { claimPorts, isListening } from "./ports.mjs";
+import { rollNodes } from "./reload.mjs";
 import { lastWordsOf, writeRunFolder } from "./run-folder.mjs";
 
 const DEFAULT_RUN_DIR = join(dirname(dirname(import.meta.dirname)), ".run");
@@ -17,7 +18,8 @@ const secret = () => randomBytes(24).toString("hex");
  * outlives this process until it is stopped.
  *
  * A port of 0 is any free one. `env` goes to gateways and workers, which inherit no `MILLRACE_`
- * variable. `connectRate` is nginx's limit on new sockets a second from one address.
+ * variable. `connectRate` is nginx's limit on new sockets a second from one address. `apps`
+ * names other modules to run as the `gateway` or the `worker`.
  */
 export async function startCluster({
   runDir: folder = DEFAULT_RUN_DIR,
@@ -27,6 +29,7 @@ export async function startCluster({
   workers = 2,
   connectRate = 50,
   env: extra = {},
+  apps = {},
 } = {}) {
   const runDir = resolve(folder);
   const pm2 = pm2In(runDir);
@@ -45,7 +48,7 @@ export async function startCluster({
     MILLRACE_TRUSTED_PROXIES: "127.0.0.1",
   };
   const plan = { runDir, port, redisPort, redisPassword, gatewayPorts, workers, connectRate, env };
-  const names = writeRunFolder(plan);
+  const names = writeRunFolder({ ...plan, apps });
 
   const failed = (name) =>
     new ClusterError(`${name} did not start:\n${lastWordsOf(runDir, name)}`.trim());
@@ -84,6 +87,11 @@ export async function startCluster({
     pm2: pm2.run,
     stop: () => stopCluster({ runDir }),
   };
+}
+
+/** Restarts each gateway and worker in turn, on the code that is now built. */
+export function reloadCluster({ runDir = DEFAULT_RUN_DIR, report = () => {} } = {}) {
+  return rollNodes(resolve(runDir), report);
 }
 
 /** Drains the nodes, and then stops the rest. Resolves to whether anything was running. */

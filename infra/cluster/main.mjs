@@ -1,6 +1,6 @@
-// The command behind `make cluster` and `make cluster-down`.
+// The command behind `make cluster`, `make reload` and `make cluster-down`.
 import { join } from "node:path";
-import { startCluster, stopCluster } from "./cluster.mjs";
+import { reloadCluster, startCluster, stopCluster } from "./cluster.mjs";
 import { ClusterError } from "./error.mjs";
 
 const runDir = process.env.CLUSTER_DIR || undefined;
@@ -29,13 +29,18 @@ async function up() {
 Stop it with: make cluster-down`);
 }
 
+async function reload() {
+  await reloadCluster({ runDir, report: console.log });
+  console.log("Every node is reloaded.");
+}
+
 async function down() {
   console.log((await stopCluster({ runDir })) ? "The cluster is down." : "No cluster is running.");
 }
 
 try {
-  const command = new Map(Object.entries({ up, down })).get(process.argv[2]);
-  if (!command) throw new ClusterError("Usage: node infra/cluster/main.mjs up|down");
+  const command = new Map(Object.entries({ up, reload, down })).get(process.argv[2]);
+  if (!command) throw new ClusterError("Usage: node infra/cluster/main.mjs up|reload|down");
   await command();
 } catch (error) {
   console.error(error instanceof ClusterError ? error.message : error);

@@ -16,7 +16,8 @@ export function killTimeoutMs(env) {
  * The local cluster as pm2 apps. Gateways are forks with a port each: pm2's cluster mode cannot
  * share a uWebSockets.js listener, and nginx has to see each node to balance and to fail over.
  */
-export function ecosystem({ runDir, gatewayPorts, workers, env, programs }) {
+export function ecosystem({ runDir, gatewayPorts, workers, env, programs, apps = {} }) {
+  const { gateway = "services/gateway/dist/app.js", worker = "services/worker/dist/app.js" } = apps;
   const app = (name, options) => ({
     name,
     exec_mode: "fork",
@@ -48,17 +49,13 @@ export function ecosystem({ runDir, gatewayPorts, workers, env, programs }) {
     apps: [
       program("redis", programs.redis, ["./local.conf"]),
       ...gatewayPorts.map((port, index) =>
-        millrace(`gateway-${index + 1}`, ["serve", "services/gateway/dist/app.js"], {
+        millrace(`gateway-${index + 1}`, ["serve", gateway], {
           HOST: "127.0.0.1",
           PORT: `${port}`,
         }),
       ),
       ...Array.from({ length: workers }, (_, index) =>
-        millrace(`worker-${index + 1}`, [
-          "worker",
-          "services/worker/dist/app.js",
-          "thumbnails-generate",
-        ]),
+        millrace(`worker-${index + 1}`, ["worker", worker, "thumbnails-generate"]),
       ),
       program("nginx", programs.nginx, ["-p", nginxDir, "-c", "local.conf", "-e", "stderr"]),
     ],
