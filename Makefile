@@ -2,6 +2,7 @@ MILLRACE := node dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
 OTHER_NODES := $(foreach major,22 24,.cache/node-$(major)/node_modules/node/bin/node)
 
+.PHONY: reload loadtest
 .PHONY: run cluster cluster-down build lint format test test-slow test-all bench
 
 ## run: one gateway on the memory layer, with its workers in the same process
@@ -14,6 +15,10 @@ cluster: build
 	@infra/install-system.sh redis-server nginx
 	@node infra/cluster/main.mjs up
 
+## reload: build, and restart that cluster's gateways and workers one at a time
+reload: build
+	@node infra/cluster/main.mjs reload
+
 ## cluster-down: drain and stop that cluster
 cluster-down: $(INSTALLED)
 	@node infra/cluster/main.mjs down
@@ -22,10 +27,11 @@ cluster-down: $(INSTALLED)
 build: $(INSTALLED)
 	@node infra/build.mjs
 
-## lint: Biome on all code, and the import-direction rule
+## lint: Biome on all code, the import-direction rule, and the k6 entries' types
 lint: $(INSTALLED)
 	npx biome ci --error-on-warnings .
 	node infra/lint-imports.mjs
+	npx tsc -p loadtest/k6
 
 format: $(INSTALLED)
 	npx biome check --write .
@@ -48,6 +54,11 @@ test-all: test
 .cache/node-%/node_modules/node/bin/node:
 	npm install --ignore-scripts --no-save --no-bin-links --prefix .cache/node-$* \
 		node@npm:node-$$(node -p 'process.platform + "-" + process.arch')@$*
+
+## loadtest: six scenarios with thresholds, on a cluster of its own or on LOADTEST_URL
+loadtest: build
+	@$(if $(LOADTEST_URL),,infra/install-system.sh redis-server nginx)
+	@exec node loadtest/main.js
 
 ## bench: the gateway beside a bare server; one row with ARGS="--workloads pairs --rounds 1"
 bench: build
