@@ -4,6 +4,7 @@ import { serve } from "../server/serve.js";
 import { startWorker } from "../worker/worker.js";
 import { buildApp } from "./app-command.js";
 import { addFlags, readSettings } from "./flags.js";
+import { openOps } from "./ops.js";
 import { serveCommandSettings } from "./settings.js";
 import { supervise } from "./supervise.js";
 
@@ -22,12 +23,15 @@ export function serveCommand(): Command {
     const jobsApp = workerApp === undefined ? undefined : await buildApp(command, workerApp);
     const app = await buildApp(command, file);
     await supervise(async () => {
+      const ops = await openOps(options);
       const server = await serve(app, { ...options, channels: jobsApp ? [] : channels });
       const worker =
         jobsApp && (await startWorker(jobsApp, { ...options, channels, layer: server.layer }));
+      ops?.started(server.layer, channels);
       return {
         log: coreOf(server.layer).telemetry.log,
         async close() {
+          ops?.stopping();
           await worker?.close();
           await server.close();
         },

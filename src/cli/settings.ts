@@ -7,6 +7,7 @@ import { serverSettings } from "../server/settings.js";
 import { setting, splitList } from "../settings/kinds.js";
 import type { Setting } from "../settings/setting.js";
 import { workerSettings } from "../worker/worker.js";
+import { opsSettings } from "./ops.js";
 
 const layers: Setting<Readonly<Record<string, string>>> = {
   help: "More layers, as alias=url,alias=url",
@@ -36,6 +37,7 @@ export const workerCommandSettings = {
   layers,
   ...runtimeSettings,
   ...workerSettings,
+  ...opsSettings,
 };
 
 export const serveCommandSettings = {

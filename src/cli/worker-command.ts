@@ -3,6 +3,7 @@ import { coreOf } from "../layer/channel-layer.js";
 import { startWorker } from "../worker/worker.js";
 import { buildApp } from "./app-command.js";
 import { addFlags, readSettings } from "./flags.js";
+import { openOps } from "./ops.js";
 import { sharedLayer, workerCommandSettings } from "./settings.js";
 import { supervise } from "./supervise.js";
 
@@ -22,10 +23,18 @@ export function workerCommand(): Command {
     const layer = sharedLayer(options.layer, "A worker", "or pass --channels to millrace serve");
     const app = await buildApp(command, file);
     await supervise(async () => {
+      const ops = await openOps(options);
       const worker = await startWorker(app, { ...options, layer, channels });
+      ops?.started(worker.layer, channels);
       const { log } = coreOf(worker.layer).telemetry;
       log.info({ node: worker.layer.node }, `consuming ${channels.join(", ")}`);
-      return { log, close: worker.close };
+      return {
+        log,
+        close() {
+          ops?.stopping();
+          return worker.close();
+        },
+      };
     });
   });
 }

@@ -50,7 +50,7 @@ export async function openRuntime(
   const { layer: main = "memory://" } = options;
   const recorder =
     typeof main === "string"
-      ? new Recorder(options.logger ?? createLogger(settings.logLevel))
+      ? new Recorder(options.logger ?? createLogger(settings.logLevel, settings.logFormat))
       : coreOf(main).telemetry;
   const telemetry = observe(recorder);
   const tasks = new Tasks(telemetry, settings.maxTasks);

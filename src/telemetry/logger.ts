@@ -2,6 +2,7 @@ import { pino } from "pino";
 import type { Logger } from "../protocol/telemetry.js";
 import { setting } from "../settings/kinds.js";
 import type { Values } from "../settings/setting.js";
+import { readableLine } from "./log-line.js";
 
 export const logSettings = {
   logLevel: setting.choice("The least important log lines to write", [
@@ -11,9 +12,23 @@ export const logSettings = {
     "error",
     "silent",
   ]),
+  logFormat: setting.choice("How to write them; auto is text on a terminal", [
+    "auto",
+    "json",
+    "text",
+  ]),
 };
 
-/** JSON lines on standard error, which leaves standard output to what a command prints. */
-export function createLogger(level: Values<typeof logSettings>["logLevel"]): Logger {
-  return pino({ level, formatters: { level: (label) => ({ level: label }) } }, process.stderr);
+type LogValues = Values<typeof logSettings>;
+
+/** Lines on standard error, which leaves standard output to what a command prints. */
+export function createLogger(
+  level: LogValues["logLevel"],
+  format: LogValues["logFormat"] = "auto",
+): Logger {
+  const asText = format === "auto" ? process.stderr.isTTY : format === "text";
+  const stream = asText
+    ? { write: (json: string) => process.stderr.write(readableLine(json)) }
+    : process.stderr;
+  return pino({ level, formatters: { level: (label) => ({ level: label }) } }, stream);
 }

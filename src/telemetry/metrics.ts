@@ -1,0 +1,146 @@
+import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import type { ChannelStats } from "../protocol/layer.js";
+import { settlesWithin } from "../protocol/promises.js";
+import { DROP_REASONS } from "../protocol/telemetry.js";
+import { loopLagSeconds } from "./loop-lag.js";
+import type { Recorder } from "./recorder.js";
+import { BOUNDS } from "./timings.js";
+
+/** How long a scrape waits for the backend before it answers without the queues. */
+const MEASURE_MS = 1000;
+
+/** What a scrape reads of a layer. */
+export interface Watched {
+  readonly telemetry: Recorder;
+  readonly ready: boolean;
+  readonly probe: { readonly roundTripSeconds: number };
+  readonly local: { readonly groups: number; readonly queued: number };
+  readonly fixedChannels: { measure(channel: string): Promise<ChannelStats> };
+}
+
+type Samples = Iterable<readonly [label: string | number, value: number]>;
+
+/** A process's figures in Prometheus's text format. Nothing is computed between scrapes. */
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly contentType = this.#registry.contentType;
+  readonly #layer: Watched;
+  readonly #channels: readonly string[];
+  #queues: (readonly [string, ChannelStats])[] = [];
+
+  /** Only `channels` become labels: an app may make up others from what its users send. */
+  constructor(layer: Watched, channels: readonly string[]) {
+    this.#layer = layer;
+    this.#channels = [...new Set(channels)];
+    const { telemetry } = layer;
+    collectDefaultMetrics({ register: this.#registry });
+    // Gauges that are named like counters, which `promtool check metrics` rejects.
+    for (const kind of ["handles", "requests", "resources"])
+      this.#registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+
+    this.#gauge("sockets", "Open WebSockets", () => telemetry.sockets);
+    this.#gauge("groups", "Groups with a member in this process", () => layer.local.groups);
+    this.#gauge(
+      "inbox_messages",
+      "Messages waiting for this process's consumers",
+      () => layer.local.queued,
+    );
+    this.#gauge("layer_up", "Whether the last round trip through the layer succeeded", () =>
+      Number(layer.ready),
+    );
+    this.#gauge(
+      "layer_round_trip_seconds",
+      "The last round trip that succeeded",
+      () => layer.probe.roundTripSeconds,
+    );
+    this.#gauge("event_loop_lag_seconds", "The worst lag of the last five seconds", loopLagSeconds);
+    this.#counter(
+      "messages_total",
+      "WebSocket messages in and out, and publishes to the layer",
+      "direction",
+      () => [
+        ["in", telemetry.messagesIn],
+        ["out", telemetry.messagesOut],
+        ["published", telemetry.published],
+      ],
+    );
+    this.#counter(
+      "refusals_total",
+      "Sockets denied, or closed with an error code",
+      "code",
+      () => telemetry.refusals,
+    );
+    this.#counter("drops_total", "Messages that did not reach a receiver", "reason", () =>
+      DROP_REASONS.map((reason) => [reason, telemetry.drops[reason] ?? 0]),
+    );
+    this.#queueGauge("queue_depth", "Unread messages in a fixed channel", "depth");
+    this.#queueGauge("queue_capacity", "Unread messages that a fixed channel may hold", "capacity");
+    this.#queueGauge(
+      "queue_oldest_seconds",
+      "How long the oldest unread message has waited",
+      "oldestSeconds",
+    );
+  }
+
+  async scrape(): Promise<string> {
+    const measured = Promise.all(
+      this.#channels.map(
+        async (channel) => [channel, await this.#layer.fixedChannels.measure(channel)] as const,
+      ),
+    ).catch(() => []);
+    // A depth that is unknown is left out: zero, or the last one, would look healthy.
+    this.#queues = (await settlesWithin(measured, MEASURE_MS)) ? await measured : [];
+    return `${await this.#registry.metrics()}\n${this.#handlerTimes()}\n`;
+  }
+
+  #gauge(name: string, help: string, read: () => number): void {
+    const gauge: Gauge = new Gauge({
+      name: `millrace_${name}`,
+      help,
+      registers: [this.#registry],
+      collect: () => gauge.set(read()),
+    });
+  }
+
+  #counter(name: string, help: string, label: string, read: () => Samples): void {
+    const counter: Counter = new Counter({
+      name: `millrace_${name}`,
+      help,
+      labelNames: [label],
+      registers: [this.#registry],
+      collect: () => {
+        counter.reset();
+        for (const [key, value] of read()) counter.inc({ [label]: key }, value);
+      },
+    });
+  }
+
+  #queueGauge(name: string, help: string, figure: keyof ChannelStats): void {
+    const gauge: Gauge = new Gauge({
+      name: `millrace_${name}`,
+      help,
+      labelNames: ["channel"],
+      registers: [this.#registry],
+      collect: () => {
+        gauge.reset();
+        for (const [channel, stats] of this.#queues) gauge.set({ channel }, stats[figure]);
+      },
+    });
+  }
+
+  /** prom-client's histogram takes single observations, and cannot be given ready buckets. */
+  #handlerTimes(): string {
+    const name = "millrace_handler_seconds";
+    const series = Object.entries(this.#layer.telemetry.handlers).flatMap(([kind, timings]) => [
+      ...BOUNDS.map((le, at) => `${name}_bucket{kind="${kind}",le="${le}"} ${timings.buckets[at]}`),
+      `${name}_bucket{kind="${kind}",le="+Inf"} ${timings.count}`,
+      `${name}_sum{kind="${kind}"} ${timings.seconds}`,
+      `${name}_count{kind="${kind}"} ${timings.count}`,
+    ]);
+    return [
+      `# HELP ${name} How long every job took, and a sample of socket handlers`,
+      `# TYPE ${name} histogram`,
+      ...series,
+    ].join("\n");
+  }
+}

@@ -1,0 +1,65 @@
+import { once } from "node:events";
+import { createServer, type IncomingMessage } from "node:http";
+import { messageOf, StartupFailed } from "../protocol/errors.js";
+import { Metrics, type Watched } from "./metrics.js";
+
+const MAX_CONNECTIONS = 256;
+const SILENT_MS = 10_000;
+
+interface Answer {
+  readonly status: number;
+  readonly type: string;
+  readonly body: string;
+}
+
+function json(status: number, body: object): Answer {
+  return { status, type: "application/json", body: JSON.stringify(body) };
+}
+
+/** Serves metrics and health on a port of their own, from before start-up until the process ends. */
+export class OpsServer {
+  draining = false;
+  #watched: { readonly layer: Watched; readonly metrics: Metrics } | undefined;
+
+  /** Resolves to the URL. */
+  async listen(host: string, port: number): Promise<string> {
+    const server = createServer(async (request, response) => {
+      const { status, type, body } = await this.#answer(request).catch((err: unknown) => {
+        this.#watched?.layer.telemetry.log.error({ err }, "a scrape failed");
+        return json(500, { error: "internal error" });
+      });
+      response.writeHead(status, { "content-type": type, allow: "GET, HEAD" }).end(body);
+    });
+    server.maxConnections = MAX_CONNECTIONS;
+    try {
+      await once(server.setTimeout(SILENT_MS).listen(port, host), "listening");
+    } catch (cause) {
+      throw new StartupFailed(
+        `Cannot serve metrics on ${host}:${port} (${messageOf(cause)}); check MILLRACE_OPS_PORT and HOST`,
+        { cause },
+      );
+    }
+    const address = server.address();
+    const bound = typeof address === "object" && address ? address.port : port;
+    return `http://${host.includes(":") ? `[${host}]` : host}:${bound}`;
+  }
+
+  /** The process has started. `channels` are the fixed channels to measure. */
+  watch(layer: Watched, channels: readonly string[]): void {
+    this.#watched = { layer, metrics: new Metrics(layer, channels) };
+  }
+
+  async #answer({ method, url = "" }: IncomingMessage): Promise<Answer> {
+    const route = /^\/(metrics|healthz|readyz)\/?(\?|$)/.exec(url)?.[1];
+    if (!route) return json(404, { error: "not found" });
+    if (method !== "GET" && method !== "HEAD") return json(405, { error: "method not allowed" });
+    if (route === "healthz") return json(200, { status: "alive" });
+    if (!this.#watched) return json(503, { error: "node is starting" });
+    const { layer, metrics } = this.#watched;
+    if (route === "metrics")
+      return { status: 200, type: metrics.contentType, body: await metrics.scrape() };
+    if (this.draining) return json(503, { error: "node is draining" });
+    const ready = [...layer.telemetry.layers].every((each) => each.ready);
+    return ready ? json(200, { status: "ready" }) : json(503, { error: "layer unavailable" });
+  }
+}
