@@ -45,6 +45,7 @@ test: lint build
 ## test-slow: the suites in test/slow/, one at a time
 test-slow: build $(OTHER_NODES)
 	@infra/install-system.sh redis-server nginx openssl
+	@infra/install-system.sh promtool=prometheus
 	npx vitest run --project slow --no-file-parallelism
 
 ## test-all: test, and then test-slow
