@@ -30,6 +30,6 @@ export default configurable(settings, (values) => {
         "/ws/groups": groups(),
       }),
     ),
-    http: paths({ "/api/*": mount(api(values).fetch), "/*": mount(pages().fetch) }),
+    http: paths({ "/api/*": mount(api(values).fetch), "/*": pages() }),
   });
 });

@@ -1,25 +1,44 @@
-import { readFileSync } from "node:fs";
-import { Hono } from "hono";
+import { type App, type HeaderList, type Middleware, paths, staticFiles } from "millrace";
 
-const HTML = "text/html; charset=utf-8";
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self' data:",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+].join("; ");
 
-const FILES = [
-  ["/", "chat.html", HTML],
-  ["/chat/:room", "chat.html", HTML],
-  ["/static/chat.js", "chat.js", "text/javascript; charset=utf-8"],
-] as const;
+const HEADERS: HeaderList = [
+  ["content-security-policy", POLICY],
+  // A page's address may hold a token.
+  ["referrer-policy", "no-referrer"],
+];
 
-export function pages(): Hono {
-  const app = new Hono();
-  for (const [path, file, type] of FILES) {
-    const body = readFileSync(new URL(`../public/${file}`, import.meta.url), "utf8");
-    const headers = {
-      "content-type": type,
-      // A page's address may hold a token.
-      "referrer-policy": "no-referrer",
-      "content-security-policy": "default-src 'self'; img-src data:",
-    };
-    app.get(path, (c) => c.body(body, 200, headers));
-  }
-  return app;
+const secured: Middleware = (app) => (scope, receive, send) =>
+  app(scope, receive, (event) =>
+    send(
+      event.type === "http.response.start"
+        ? { ...event, headers: [...(event.headers ?? []), ...HEADERS] }
+        : event,
+    ),
+  );
+
+export function pages(): App {
+  const files = staticFiles(new URL("../public", import.meta.url));
+  const page =
+    (path: string): App =>
+    (scope, receive, send) =>
+      files(scope.type === "http" ? { ...scope, path, rootPath: "" } : scope, receive, send);
+  return secured(
+    paths({
+      "/": page("/chat.html"),
+      "/chat/:room": page("/chat.html"),
+      "/dashboard": page("/dashboard.html"),
+      "/static/*": files,
+    }),
+  );
 }

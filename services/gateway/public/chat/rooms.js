@@ -1,0 +1,43 @@
+import { byId, element } from "../dom.js";
+
+const STANDING = ["lobby", "help", "random"];
+const MAX_RECENT = 6;
+
+const pathOf = (room) => `/chat/${encodeURIComponent(room)}/`;
+
+export const currentRoom = () => decodeURIComponent(location.pathname.split("/")[2] || "lobby");
+
+function roomsWith(room) {
+  try {
+    const kept = JSON.parse(localStorage.getItem("rooms") ?? "[]");
+    const recent = [...new Set([...kept, room])]
+      .filter((name) => !STANDING.includes(name))
+      .slice(-MAX_RECENT);
+    localStorage.setItem("rooms", JSON.stringify(recent));
+    return [...STANDING, ...recent];
+  } catch {
+    return [...new Set([...STANDING, room])];
+  }
+}
+
+/** Lists the standing rooms and those visited lately, and lets the user name another. */
+export function showRooms(current) {
+  for (const room of roomsWith(current)) {
+    const link = element("a", { href: pathOf(room) }, room);
+    byId("rooms").append(element("li", {}, link));
+    if (room === current) link.setAttribute("aria-current", "page");
+  }
+  const list = byId("rooms");
+  list.scrollLeft = list.querySelector("[aria-current]").offsetLeft - list.offsetLeft;
+
+  const input = byId("room");
+  input.oninput = () => {
+    // A browser reads "." and ".." as steps in a path, however they are escaped.
+    const unusable = /^\.{0,2}$/.test(input.value.trim());
+    input.setCustomValidity(unusable ? "Use some letters or digits in the name." : "");
+  };
+  byId("join").onsubmit = (event) => {
+    event.preventDefault();
+    location.assign(pathOf(input.value.trim().toWellFormed()));
+  };
+}
