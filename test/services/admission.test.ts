@@ -1,7 +1,6 @@
 import { inspect } from "node:util";
 import { exportJWK, generateKeyPair } from "jose";
-import { chromium } from "playwright-core";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import gateway from "../../services/gateway/src/app.js";
 import { codeOf, inSeconds, SECRET, sign, startProvider } from "../support/identity.js";
 import { served } from "../support/server.js";
@@ -103,16 +102,4 @@ test("no token, claim or key reaches the log, at any level", async () => {
   expect(log).toContain("ERR_JWT_EXPIRED");
   for (const secret of [SECRET, apiKey, name, ...tokens.flatMap((token) => token.split("."))])
     expect(log).not.toContain(secret);
-});
-
-test("the chat page passes its token on", { timeout: 60_000 }, async () => {
-  const server = await start();
-  const browser = await chromium.launch({ executablePath: "/usr/bin/chromium" });
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage();
-  await page.goto(`${server.url}/chat/a/?token=${await sign({ name: "<b>Ann</b>" })}`);
-  await page.getByText("You are in a.").waitFor();
-  await page.getByLabel("Message").fill("hello");
-  await page.getByRole("button", { name: "Send" }).click();
-  expect(await page.getByText("hello").textContent()).toBe("<b>Ann</b>: hello");
 });

@@ -60,7 +60,8 @@ test("the dashboard refreshes for all, at most once a second however often it is
     .toBeGreaterThanOrEqual(3);
   expect(performance.now() - started).toBeGreaterThan(1990);
   const figures = { nodes: 1, sockets: expect.any(Number), queued: 0 };
-  for (const client of [asker, watcher]) expect(await client.json()).toEqual({ data: figures });
+  for (const client of [asker, watcher])
+    expect(await client.json()).toMatchObject({ data: figures, source: "cluster" });
 });
 
 test.each(["/", "/chat/lobby", "/chat/lobby/"])(
@@ -70,7 +71,7 @@ test.each(["/", "/chat/lobby", "/chat/lobby/"])(
     const page = await server.fetch(path);
     expect(page.status).toBe(200);
     expect(page.headers.get("content-type")).toContain("text/html");
-    expect(page.headers.get("content-security-policy")).toContain("default-src 'self'");
+    expect(page.headers.get("content-security-policy")).toContain("default-src 'none'");
     const script = await server.fetch(/<script[^>]* src="([^"]+)"/.exec(await page.text())[1]);
     expect(script.headers.get("content-type")).toContain("text/javascript");
     expect(await script.text()).toContain("/ws/chat/");

@@ -1,11 +1,13 @@
 import "millrace";
+import type { NodeFigures } from "./figures.js";
 
 declare module "millrace" {
   interface Events {
     "chat.message": { message: string; user?: string };
     "chat.image": { image: string; user: string };
     "chat.error": { error: string };
-    "data.update": { data: unknown };
+    "data.update": { data: unknown; source?: string };
+    "nodes.update": { nodes: NodeFigures[] };
     /** For the worker service, on the channel `thumbnails-generate`. */
     generate: { image: Uint8Array; group: string; user: string; replyTo: string };
   }

@@ -1,5 +1,6 @@
 import { type App, Forbidden, requireUser, websocket } from "millrace";
 import { z } from "zod";
+import { isOps, OPS_GROUP } from "./dashboard.js";
 
 /** Each group may cost a node a subscription. */
 const MAX_GROUPS = 100;
@@ -19,6 +20,8 @@ export function groups(): App {
       connect(ws) {
         const names = claim.safeParse(ws.user?.claims?.groups).data;
         if (!names) throw new Forbidden(`The groups claim must list 1 to ${MAX_GROUPS} names`);
+        if (names.includes(OPS_GROUP) && !isOps(ws))
+          throw new Forbidden(`The group ${OPS_GROUP} needs the ops claim`);
         return Promise.all(names.map((name) => ws.join(name)));
       },
       relay: { "*": (event, { group }) => JSON.stringify({ group, event }, bytesAsBase64) },
