@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import sharp from "sharp";
 import { expect, test } from "vitest";
 import { sign } from "../support/identity.js";
+import { freePort } from "../support/ports.js";
 import { inState, overflowOf, PHONE, startThumbnails, useNodes, useTabs } from "./browser.js";
 
 const node = useNodes();
@@ -61,7 +62,7 @@ test("a photo over the frame limit reaches the room, and a file that is no image
 });
 
 test("a tab comes back after a drain, and keeps the draft that it could not send", async () => {
-  const drained = await node();
+  const drained = await node({}, { port: await freePort() });
   const one = await enter(drained);
   const two = await enter(await node());
   await drained.close();

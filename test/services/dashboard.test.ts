@@ -22,7 +22,7 @@ test("the totals follow what happens on another node", async () => {
   const page = await open(watched, "/dashboard/");
   const talker = await busy.connect("/ws/chat/a/");
   await busy.connect("/ws/chat/a/");
-  await expect.poll(shown(page, "Nodes and workers")).toBe(2);
+  await expect.poll(shown(page, "Processes")).toBe(2);
   await expect.poll(shown(page, "Sockets")).toBe(3);
   await expect.poll(shown(page, "Memory")).toBeGreaterThan(20);
   await expect
@@ -33,7 +33,7 @@ test("the totals follow what happens on another node", async () => {
     .toBeGreaterThan(5);
   await expect.poll(shown(page, "Delivered")).toBeLessThan(3);
   await busy.close();
-  await expect.poll(shown(page, "Nodes and workers")).toBe(1);
+  await expect.poll(shown(page, "Processes")).toBe(1);
 });
 
 test("only the ops claim brings per-node detail, to a page or a socket", async () => {
@@ -51,7 +51,7 @@ test("only the ops claim brings per-node detail, to a page or a socket", async (
   expect(await overflowOf(ops, "html")).toBe(0);
   await post(one, { last: 1 });
   await chart(plain, "last").waitFor();
-  expect(await plain.getByRole("heading", { name: "Processes" }).count()).toBe(0);
+  expect(await plain.getByRole("heading", { name: "Each process" }).count()).toBe(0);
   for (const { frames } of others) {
     await expect.poll(() => frames).toContain('{"data":{"last":1}}');
     expect(frames.join()).toContain('"source":"cluster"');
@@ -72,7 +72,7 @@ test("posted numbers are charted apart from the cluster's, as text and up to a b
     await post(other, data);
   await expect.poll(shown(page, "<b>shop</b>.orders")).toBe(-4);
   await expect.poll(shown(page, "nodes")).toBe(70);
-  await expect.poll(shown(page, "Nodes and workers")).toBe(2);
+  await expect.poll(shown(page, "Processes")).toBe(2);
   const line = chart(page, "nodes").locator("polyline");
   const before = await line.getAttribute("points");
   await post(other, { nodes: -1.7e308, ["k".repeat(500)]: 1.7e308, many: Array(40).fill(1) });

@@ -12,7 +12,6 @@ let wasOpen = false;
 
 document.title = `${room} · Millrace chat`;
 byId("title").textContent = room;
-draft.placeholder = "Write a message";
 showRooms(room);
 // On a touch screen, focus would raise the keyboard over the conversation.
 if (matchMedia("(pointer: fine)").matches) draft.focus();

@@ -8,7 +8,7 @@ const HEIGHT = 64;
 const MARGIN = 6;
 
 const plain = new Intl.NumberFormat(undefined, { maximumFractionDigits: 1 });
-const fine = new Intl.NumberFormat(undefined, { maximumSignificantDigits: 3 });
+const fine = new Intl.NumberFormat(undefined, { maximumSignificantDigits: 2 });
 
 export function format(value) {
   if (!Number.isFinite(value)) return "–";

@@ -4,7 +4,7 @@ export const FIGURES = [
   { key: "receivedPerSecond", name: "Received", unit: "/s" },
   { key: "deliveredPerSecond", name: "Delivered", unit: "/s" },
   { key: "dropsPerSecond", name: "Dropped", unit: "/s" },
-  { key: "nodes", name: "Nodes and workers", pooled: true },
+  { key: "nodes", name: "Processes", pooled: true },
   { key: "memoryBytes", name: "Memory", unit: "MiB", scale: 2 ** -20 },
   { key: "lagSeconds", name: "Event-loop lag", unit: "ms", scale: 1000 },
   { key: "roundTripSeconds", name: "Layer round trip", unit: "ms", scale: 1000 },
