@@ -1,0 +1,7 @@
+# Raises the limits that a load test, from one address, would meet. Not for public traffic.
+services:
+  nginx:
+    volumes:
+      - ./infra/nginx/container/connect-rate-loadtest.conf:/etc/nginx/container/connect-rate.conf:ro
+  gateway:
+    env_file: [loadtest/profile.env]
