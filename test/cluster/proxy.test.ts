@@ -45,8 +45,9 @@ test("server-sent events pass one by one, without the node asking nginx not to b
       relay: { note: ({ text }) => text },
     }),
   );
-  const deaf = (text) =>
-    text.replace("proxy_pass ", "proxy_ignore_headers X-Accel-Buffering; proxy_pass ");
+  // Small chunks slip through even a buffering nginx. Compression is what makes it hold them back.
+  const strict = "gzip on; gzip_types *; proxy_ignore_headers X-Accel-Buffering;";
+  const deaf = (text) => text.replace("proxy_pass ", `${strict} proxy_pass `);
   const port = await startNginx(shippedFiles(), [portOf(node)], deaf);
   const response = await fetch(`http://127.0.0.1:${port}/`, {
     signal: AbortSignal.timeout(10_000),
