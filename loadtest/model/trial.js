@@ -31,7 +31,7 @@ const PROGRESS_MS = 2000;
 
 /** One run of one scenario: its clock, its rooms and its counts. */
 export class Trial {
-  counts = { failed_connects: 0, bad_closes: 0, errors: 0, refused: 0, drained: 0 };
+  counts = { failed_connects: 0, bad_closes: 0, errors: 0, overdue: 0, refused: 0, drained: 0 };
   connectMs = new Histogram();
   latencyMs = new Histogram();
   /** @type {Set<Socket>} */
@@ -115,7 +115,7 @@ export class Trial {
     this.latencyMs.add(this.#lastDelivery - due);
   }
 
-  /** @param {"failed_connects" | "bad_closes" | "errors"} kind @param {string} detail */
+  /** @param {"failed_connects" | "bad_closes" | "errors" | "overdue"} kind @param {string} detail */
   fault(kind, detail) {
     this.counts[kind]++;
     const line = `${kind}: ${JSON.stringify(detail)}`;

@@ -5,7 +5,7 @@ const PER_SECOND = 200;
 const PUBLISHERS = 20;
 const SIZE = 10;
 
-/** A request that is this late is given up, which bounds a publisher's queue. */
+/** A request that is this late is given up, which bounds a queue and shows in the throughput. */
 const OVERDUE_MS = 30_000;
 
 // Each publisher has a room, and awaits one request before the next: only that promises order.
@@ -29,7 +29,7 @@ export const httpPublish = {
       if (!publisher) return;
       const { name, ledger } = publisher.room;
       publisher.queue = publisher.queue.then(async () => {
-        if (Date.now() - due > OVERDUE_MS) return trial.fault("errors", "a publish is overdue");
+        if (Date.now() - due > OVERDUE_MS) return trial.fault("overdue", "a publish was given up");
         const event = { type: "chat.message", message: textOf(ledger.send(publisher, due)) };
         const answer = await trial.platform
           .post(`${url}/api/groups/chat_${name}`, JSON.stringify(event), headers)

@@ -63,7 +63,7 @@ describe("with gateways that take 5 s to start", () => {
       [fanOut, httpPublish, workerRoundTrip].map((scenario) =>
         runScenario(
           scenario,
-          nodePlatform(() => {}),
+          nodePlatform((line) => line.includes(":") && console.log(line)),
           target,
           () => reloading,
         ),
