@@ -5,3 +5,6 @@ services:
       - ./infra/nginx/container/connect-rate-loadtest.conf:/etc/nginx/container/connect-rate.conf:ro
   gateway:
     env_file: [loadtest/profile.env]
+    environment:
+      # The limit that the room-limit scenario expects by default.
+      MILLRACE_ROOM_LIMIT: "5500"

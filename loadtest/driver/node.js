@@ -26,6 +26,8 @@ export const nodeDriver = {
   title: "the Node driver",
   async run(scenario, settings) {
     const platform = nodePlatform((line) => console.log(`  ${line}`));
+    // Node loads its HTTP client on first use, and that stall would count as the cluster's latency.
+    await platform.post(`${settings.url}/healthz`, "", {}).catch(() => {});
     const figures = await runScenario(scenario, platform, settings);
     const misses = scenario
       .thresholds(settings)

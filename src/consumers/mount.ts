@@ -21,6 +21,8 @@ export type FetchHandler = (
 
 /** Makes an app of a web-standard handler. It sees paths from its mount, with no trailing slash. */
 export function mount(handler: FetchHandler): App {
+  // Node loads these classes on first use, which would otherwise stall every socket at the first request.
+  void new Response("").body;
   return async (scope, receive, send) => {
     if (scope.type !== "http") throw new NoRoute(`A mounted handler cannot serve "${scope.type}"`);
     if (!scope.connection.ended) await new Call(scope, receive, send).run(handler);

@@ -9,16 +9,23 @@ const PACE_BYTES = 256 * 1024;
 /** What a frame costs beside its payload, so that empty ones cannot pile up without bound. */
 const FRAME_BYTES = 16;
 
-let due: Outbox<Wire>[] = [];
+/**
+ * How many outboxes are flushed before the event loop gets a turn. A large broadcast then does not
+ * stall the node, and what arrives meanwhile shares a write with it for the members still to come.
+ */
+const FLUSHES_PER_TURN = 256;
 
-function flushAll(): void {
-  const outboxes = due;
-  due = [];
-  for (const outbox of outboxes) outbox.flush();
+const due: Outbox<Wire>[] = [];
+let flushing = false;
+
+function flushSome(): void {
+  for (const outbox of due.splice(0, FLUSHES_PER_TURN)) outbox.flush();
+  flushing = due.length > 0;
+  if (flushing) setImmediate(flushSome);
 }
 
 /**
- * A client's unsent frames, flushed once per event-loop turn in one write. While the wire is
+ * A client's unsent frames, flushed in one write, at most once per event-loop turn. While the wire is
  * congested they wait here, where a broadcast's frame is shared, and not as copies in the engine.
  * A client that falls too far behind is closed: it sees an unbroken prefix, and never a hole.
  */
@@ -85,7 +92,9 @@ export abstract class Outbox<W extends Wire> {
   protected schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
-    if (due.push(this) === 1) setImmediate(flushAll);
+    due.push(this);
+    if (!flushing) setImmediate(flushSome);
+    flushing = true;
   }
 
   /** What a send returns: it settles when there is room for more, or the client is gone. */
