@@ -14,7 +14,7 @@ import {
 } from "./handlers.js";
 import { type HttpKind, HttpStream } from "./http-stream.js";
 import { Loop } from "./loop.js";
-import { KEEP_ALIVE, serverSentEvent } from "./server-sent-events.js";
+import { eventIds, KEEP_ALIVE, serverSentEvent } from "./server-sent-events.js";
 
 /** A consumer for long polling, server-sent events and streams. Its hooks are those of `websocket`. */
 export interface HttpConsumer<State = undefined> {
@@ -125,6 +125,7 @@ export function http<State = undefined>(consumer: HttpConsumer<State>): App {
   return async (scope, receive, send) => {
     if (scope.type !== "http") throw new NoRoute(`An http consumer cannot serve "${scope.type}"`);
     scope.connection.relay(relay, scope.framing);
+    if (kind === "sse") scope.connection.resume(eventIds(scope.headers.get("last-event-id")));
     const body = await readBody(receive);
     if (!body) return;
     // Without `state`, `State` is its default, which is undefined.

@@ -1,12 +1,19 @@
 import type { App, Send } from "../protocol/app.js";
 import { CloseCode, isSendableCloseCode } from "../protocol/close-codes.js";
-import type { Branch, FrameData } from "../protocol/connection.js";
+import type { Branch } from "../protocol/connection.js";
 import { InvalidSetting, NoRoute, ProtocolError, quote } from "../protocol/errors.js";
-import type { Event, WebSocketDisconnect } from "../protocol/events.js";
+import type { Event, WebSocketDisconnect, WebSocketReceive } from "../protocol/events.js";
 import { framed } from "../protocol/framed.js";
 import { DONE } from "../protocol/promises.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import { parseStreamFrame, streamFraming } from "./stream-frames.js";
+
+const RETRYABLE: ReadonlySet<number> = new Set([
+  CloseCode.HandlerFailed,
+  CloseCode.LayerUnavailable,
+  CloseCode.TooSlow,
+  CloseCode.TooFast,
+]);
 
 /** The streams of one socket. One that ends takes no other with it, and the last takes the socket. */
 class Streams {
@@ -21,6 +28,7 @@ class Streams {
     // All are opened before any runs, so that one that ends at once is not taken for the last.
     const branches = Array.from(apps, ([name, app]) => {
       const branch = this.scope.connection.branch(
+        name,
         (code, reason) => void this.#close(name, code, reason),
       );
       this.#open.set(name, branch);
@@ -29,15 +37,22 @@ class Streams {
     return Promise.all(branches.map(({ name, app, branch }) => this.#run(name, app, branch)));
   }
 
-  route(data: FrameData): Promise<void> {
+  async route({ data, id }: WebSocketReceive): Promise<void> {
     const frame = parseStreamFrame(data);
-    if (!frame) return this.#tell({ error: 'expected {"stream": name, "payload": value}' });
-    const branch = this.#open.get(frame.stream);
-    if (!branch) return this.#tell({ error: `no stream ${quote(frame.stream)} is open` });
-    if (branch.push({ type: "websocket.receive", data: frame.data }, frame.data.length))
-      return DONE;
-    this.scope.telemetry.dropped("inbox_full");
-    return this.#close(frame.stream, CloseCode.TooFast, "sending too fast");
+    const branch = frame && this.#open.get(frame.stream);
+    if (!frame || !branch) {
+      await this.#tell({
+        error: frame
+          ? `no stream ${quote(frame.stream)} is open`
+          : 'expected {"stream": name, "payload": value}',
+      });
+      if (id !== undefined) await this.send({ type: "websocket.ack", id });
+    } else if (
+      !branch.push({ type: "websocket.receive", data: frame.data, id }, frame.data.length)
+    ) {
+      this.scope.telemetry.dropped("inbox_full");
+      await this.#close(frame.stream, CloseCode.TooFast, "sending too fast");
+    }
   }
 
   end(disconnect: WebSocketDisconnect): void {
@@ -63,6 +78,9 @@ class Streams {
     switch (event.type) {
       case "websocket.accept":
         return DONE;
+      case "websocket.ack":
+      case "websocket.gap":
+        return this.#open.has(name) ? this.send(event) : DONE;
       case "websocket.deny":
         return this.#close(name, CloseCode.Forbidden, "forbidden");
       case "websocket.close":
@@ -82,7 +100,9 @@ class Streams {
     this.#open.delete(stream);
     branch.discardInput();
     branch.end({ type: "websocket.disconnect", code, reason });
-    if (this.#open.size > 0) await this.#tell({ stream, close: { code, reason } });
+    // A client that can resume mends a passing failure by connecting again, which one stream cannot.
+    const resumes = this.scope.connection.resumable && RETRYABLE.has(code);
+    if (this.#open.size > 0 && !resumes) await this.#tell({ stream, close: { code, reason } });
     else await this.send({ type: "websocket.close", code, reason });
   }
 
@@ -111,7 +131,7 @@ export function multiplex(routes: Readonly<Record<string, App>>): App {
     try {
       let event = await receive();
       for (; event.type !== "websocket.disconnect"; event = await receive()) {
-        if (event.type === "websocket.receive") await streams.route(event.data);
+        if (event.type === "websocket.receive") await streams.route(event);
       }
       disconnect = event;
     } finally {

@@ -55,6 +55,11 @@ export class Peer<S extends RequestScope, State> {
     return this.scope.connection.signal;
   }
 
+  /** Whether the client is told of its positions and of gaps, and can come back with them. */
+  get resumable(): boolean {
+    return this.scope.connection.resumable;
+  }
+
   /** Joins a group until the client leaves. Throws `AtCapacity` over the limit. */
   join(group: string, options?: GroupOptions): Promise<void> {
     return this.scope.connection.join(group, { ...options, layer: this.#layerOf(options) });

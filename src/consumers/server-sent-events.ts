@@ -1,6 +1,7 @@
-import type { FrameData } from "../protocol/connection.js";
+import type { FrameData, Resumption } from "../protocol/connection.js";
 import { ProtocolError } from "../protocol/errors.js";
 import type { HeaderList } from "../protocol/headers.js";
+import { isPosition } from "../protocol/position.js";
 
 export const EVENT_STREAM: HeaderList = [
   ["content-type", "text/event-stream"],
@@ -18,4 +19,22 @@ export function serverSentEvent(data: FrameData, name?: string): string {
   if (name !== undefined && /[\r\n]/.test(name))
     throw new ProtocolError("An event's name must be one line");
   return `${name === undefined ? "" : `event: ${name}\n`}data: ${data.replace(/\r\n|\r|\n/g, "\ndata: ")}\n\n`;
+}
+
+/** An event's id holds the stream's position in every group, and comes back as `Last-Event-ID`. */
+export function eventIds(lastEventId: string | undefined): Resumption {
+  const given = new URLSearchParams(lastEventId);
+  const reached = new URLSearchParams();
+  return {
+    positionOf(key) {
+      const position = given.get(key);
+      if (position !== null && isPosition(position) && !reached.has(key))
+        reached.set(key, position);
+      return position;
+    },
+    label({ key, position }, alone) {
+      reached.set(key, position);
+      return `id: ${reached}\n${alone ? "\n" : ""}`;
+    },
+  };
 }

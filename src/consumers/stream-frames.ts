@@ -1,15 +1,7 @@
 import type { FrameData, Framing } from "../protocol/connection.js";
+import { isJson } from "../protocol/json.js";
 
 const END_OF_NAME = 0;
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 /** Text becomes `{"stream":…,"payload":…}`, and bytes follow the stream's name and a zero byte. */
 export function streamFraming(stream: string): Framing {

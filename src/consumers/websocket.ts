@@ -1,9 +1,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { App, Receive } from "../protocol/app.js";
+import type { App, Receive, Send } from "../protocol/app.js";
 import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import { InvalidSetting, NoRoute } from "../protocol/errors.js";
-import type { Event, LayerGap } from "../protocol/events.js";
+import type { Event, LayerGap, WebSocketReceive } from "../protocol/events.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import { sampleDue, timeHandler } from "../telemetry/handlers.js";
 import { atomically, atomicTable } from "./atomic.js";
@@ -27,6 +27,9 @@ export interface Closure {
   readonly reason: string;
 }
 
+/** `id` is set for a frame that its client may send again, and suits `groupSend`'s `key`. */
+export type FrameSource = Pick<WebSocketReceive, "id">;
+
 /** A WebSocket consumer. A handler that returns a promise is awaited; one that throws closes the socket. */
 export interface WebSocketConsumer<Message = FrameData, State = undefined> {
   /** Any Standard Schema. With one, text frames are parsed as JSON and checked before `receive`. */
@@ -38,18 +41,18 @@ export interface WebSocketConsumer<Message = FrameData, State = undefined> {
   /** Holds each handler's sends until it ends, even by a throw. */
   readonly atomic?: boolean;
   readonly connect?: (ws: Socket<State>) => unknown;
-  readonly receive?: (ws: Socket<State>, message: NoInfer<Message>) => unknown;
+  readonly receive?: (ws: Socket<State>, message: NoInfer<Message>, frame: FrameSource) => unknown;
   /** In place of `receive`: an async generator that iterates the messages and yields the replies. */
   readonly generator?: SocketGenerator<NoInfer<Message>, State>;
   /** Takes binary frames in place of `receive`. */
-  readonly binary?: (ws: Socket<State>, bytes: Uint8Array) => unknown;
+  readonly binary?: (ws: Socket<State>, bytes: Uint8Array, frame: FrameSource) => unknown;
   /** Answers a frame that did not pass the schema. Default: sends `{"error": problem}`. */
   readonly invalid?: (ws: Socket<State>, problem: string) => unknown;
   /** Runs once per node, and its result goes to every member. */
   readonly relay?: Relays;
   /** Runs once per member. */
   readonly on?: EventHandlers<Socket<State>>;
-  /** Messages may have been lost. Without this hook the socket is closed, so that its client knows. */
+  /** Messages may have been lost. Without this hook a plain socket is closed, so that its client knows. */
   readonly gap?: (ws: Socket<State>, reason: LayerGap["reason"]) => unknown;
   /** Runs exactly once if `connect` began, after every other handler. Groups are left already. */
   readonly disconnect?: (ws: Socket<State>, closure: Closure) => unknown;
@@ -57,6 +60,7 @@ export interface WebSocketConsumer<Message = FrameData, State = undefined> {
 
 const GAP_CODES = {
   outage: CloseCode.LayerUnavailable,
+  history: CloseCode.LayerUnavailable,
   overflow: CloseCode.TooSlow,
   error: CloseCode.HandlerFailed,
 } as const;
@@ -68,10 +72,17 @@ type Definition<Message, State> = WebSocketConsumer<Message, State> & {
 class SocketLoop<Message, State> extends Loop {
   readonly #consumer: Definition<Message, State>;
   readonly #ws: Socket<State>;
+  readonly #send: Send;
   #closure: Closure | undefined;
 
-  constructor(consumer: Definition<Message, State>, ws: Socket<State>, receive: Receive) {
+  constructor(
+    consumer: Definition<Message, State>,
+    ws: Socket<State>,
+    receive: Receive,
+    send: Send,
+  ) {
     super(receive);
+    this.#send = send;
     this.#consumer = consumer;
     this.#ws = ws;
   }
@@ -94,12 +105,20 @@ class SocketLoop<Message, State> extends Loop {
 
   #route(event: Event): unknown {
     if (event.type === "layer.message") return handle(this.#consumer.table, this.#ws, event);
-    if (event.type === "websocket.receive") return this.#onFrame(event.data);
-    if (event.type !== "layer.gap") return undefined;
+    if (event.type === "layer.gap") return this.#onGap(event.reason);
+    if (event.type !== "websocket.receive") return undefined;
+    const result = this.#onFrame(event);
+    const { id } = event;
+    if (id === undefined) return result;
+    const acknowledge = (): Promise<void> => this.#send({ type: "websocket.ack", id });
+    return isPromise(result) ? result.then(acknowledge) : acknowledge();
+  }
+
+  async #onGap(reason: LayerGap["reason"]): Promise<void> {
     const { gap } = this.#consumer;
-    return gap
-      ? gap(this.#ws, event.reason)
-      : this.#ws.close(GAP_CODES[event.reason], "messages were lost");
+    if (this.#ws.resumable) void this.#send({ type: "websocket.gap", reason });
+    else if (!gap) await this.#ws.close(GAP_CODES[reason], "messages were lost");
+    await gap?.(this.#ws, reason);
   }
 
   protected abort(error: unknown): void {
@@ -113,23 +132,24 @@ class SocketLoop<Message, State> extends Loop {
     );
   }
 
-  #onFrame(data: FrameData): unknown {
+  #onFrame(frame: WebSocketReceive): unknown {
+    const { data } = frame;
     const { schema, receive, binary } = this.#consumer;
-    if (binary && typeof data !== "string") return binary(this.#ws, data);
+    if (binary && typeof data !== "string") return binary(this.#ws, data, frame);
     if (!receive)
       return this.#ws.scope.telemetry.dropped("unhandled", 1, { type: "websocket.receive" });
     // Without a schema, `Message` is its default, which is a frame's data.
-    if (!schema) return receive(this.#ws, data as Message);
+    if (!schema) return receive(this.#ws, data as Message, frame);
     if (typeof data !== "string") return this.#onInvalid("expected a text frame of JSON");
     const result = validateJson(schema, data);
     return isPromise(result)
-      ? result.then((settled) => this.#onChecked(settled))
-      : this.#onChecked(result);
+      ? result.then((settled) => this.#onChecked(settled, frame))
+      : this.#onChecked(result, frame);
   }
 
-  #onChecked(result: StandardSchemaV1.Result<Message>): unknown {
+  #onChecked(result: StandardSchemaV1.Result<Message>, frame: FrameSource): unknown {
     if (result.issues) return this.#onInvalid(describeIssues(result.issues));
-    return this.#consumer.receive?.(this.#ws, result.value);
+    return this.#consumer.receive?.(this.#ws, result.value, frame);
   }
 
   #onInvalid(problem: string): unknown {
@@ -177,6 +197,6 @@ export function websocket<Message = FrameData, State = undefined>(
     if ((await receive()).type !== "websocket.connect") return;
     // Without `state`, `State` is its default, which is undefined.
     const ws = new Socket(scope, consumer.state?.(scope) as State, send);
-    return new SocketLoop(definition, ws, receive).run(concurrency);
+    return new SocketLoop(definition, ws, receive, send).run(concurrency);
   };
 }

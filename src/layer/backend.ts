@@ -1,3 +1,4 @@
+import type { Position } from "../protocol/position.js";
 import type { Logger } from "../protocol/telemetry.js";
 
 /**
@@ -11,6 +12,8 @@ export interface Backend {
   readonly queues: Queues;
   readonly leases: Leases;
   readonly store: ByteStore;
+  /** Without it, a join that asks for history is refused. */
+  readonly history?: History;
   /** Deletes all that is stored under the prefix, and nothing else. */
   flush(): Promise<void>;
   close(): Promise<void>;
@@ -19,9 +22,11 @@ export interface Backend {
 export interface BackendContext {
   readonly prefix: string;
   readonly timeoutMs: number;
+  /** What all histories together may cost. Past it, the least recently used are deleted. */
+  readonly historyBudgetBytes: number;
   readonly log: Logger;
   /** Hands over a subscribed topic's message. Never call it from inside a backend method. */
-  message(topic: string, bytes: Uint8Array): void;
+  message(topic: string, bytes: Uint8Array, stamp?: Stamp): void;
   /** A link is down. */
   interrupted(): void;
   /** A link is back. The topics in `missed` are subscribed again, and may have lost messages. */
@@ -34,7 +39,19 @@ export type BackendFactory = (context: BackendContext) => Promise<Backend>;
 export const groupTopic = (group: string): string => `g:${group}`;
 export const nodeTopic = (node: string): string => `n:${node}`;
 export const REVOCATIONS_TOPIC = "c:revocations";
+export const PRESENCE_KEY = "p:";
+export const presenceTopic = (group: string): string => `${PRESENCE_KEY}${group}`;
 export const queueTopic = (channel: string): string => `q:${channel}`;
+
+/** How long, and among how many of a group's latest, an idempotency key is remembered. */
+export const IDEMPOTENCY = { ms: 300_000, count: 10_000 } as const;
+
+export interface BroadcastOptions {
+  /** Whether it goes into the group's history, if there is one. */
+  readonly keep: boolean;
+  /** A message whose key the group remembers is neither kept nor published. */
+  readonly key: string | undefined;
+}
 
 /** Topics. Each subscriber hears a message at most once, its publisher included, in order. */
 export interface Bus {
@@ -43,10 +60,50 @@ export interface Bus {
   unsubscribe(topic: string): void;
   /** Resolves to whether anyone was subscribed. */
   publish(topic: string, bytes: Uint8Array): Promise<boolean>;
-  /** Publishes on the group's topic, and resolves to the fixed channels enrolled in the group. */
-  broadcast(group: string, bytes: Uint8Array): Promise<readonly string[]>;
+  /** Atomically stamps, keeps and publishes on the group's topic. Resolves to its fixed channels. */
+  broadcast(
+    group: string,
+    bytes: Uint8Array,
+    options: BroadcastOptions,
+  ): Promise<readonly string[]>;
   enrol(group: string, channel: string, ttlMs: number): Promise<void>;
   withdraw(group: string, channel: string): Promise<void>;
+}
+
+/** Comes with every message of a group that keeps a history. */
+export interface Stamp {
+  /** The history's head just before it. */
+  readonly previous: Position;
+  /** Its own place, unless it was not kept. */
+  readonly position: Position | undefined;
+}
+
+export interface HistoryLimits {
+  readonly count: number;
+  readonly ageMs: number;
+  readonly bytes: number;
+}
+
+export interface HistoryEntry {
+  readonly bytes: Uint8Array;
+  readonly previous: Position;
+  readonly position: Position;
+}
+
+export interface HistoryPage {
+  readonly head: Position;
+  /** Empty only if nothing after the position is kept. */
+  readonly entries: readonly HistoryEntry[];
+}
+
+/** How long a history outlives its age limit when it is neither read nor written. */
+export const HISTORY_LINGER_MS = 300_000;
+export const HISTORY_PAGE = { count: 256, bytes: 128 * 1024 } as const;
+
+/** A position is never used for two events, so the epoch rises whenever some may have been lost. */
+export interface History {
+  /** Has the group keep a history under these limits, and reads the oldest entries after `after`. */
+  read(group: string, limits: HistoryLimits, after: Position | undefined): Promise<HistoryPage>;
 }
 
 export interface PushOptions {
@@ -81,6 +138,8 @@ export interface Share {
   readonly held: number;
   readonly wanted: number;
   readonly limit: number;
+  /** Set for a presence, whose key is "p:", its group, a zero byte and its id. */
+  readonly meta?: Uint8Array | undefined;
 }
 
 export interface Settlement {
@@ -107,7 +166,16 @@ export interface Settled {
   readonly lapsed: readonly string[];
 }
 
-/** Slots under cluster-wide limits. Shares are absolute, so a lost reply is mended by repeating. */
+export interface Present {
+  readonly count: number;
+  readonly members: readonly { readonly id: string; readonly meta: Uint8Array }[];
+}
+
+/**
+ * Slots under cluster-wide limits. Shares are absolute, so a lost reply is mended by repeating. The
+ * change that takes a presence's total from zero, or to it, also publishes on its `presenceTopic`:
+ * "+" or "-", the id, a zero byte and the metadata.
+ */
 export interface Leases {
   /** Atomically renews the node's lease and sets its share of each key to `held` plus the grant. */
   settle(settlement: Settlement): Promise<Settled>;
@@ -115,6 +183,8 @@ export interface Leases {
   reap(node: string, leaving: boolean): Promise<void>;
   /** The descriptions of the nodes whose leases hold. */
   nodes(): Promise<readonly string[]>;
+  /** A group's presences, and the first `limit` whose ids follow `after` in byte order. */
+  present(group: string, after: string, limit: number): Promise<Present>;
 }
 
 export interface ByteStore {

@@ -40,6 +40,11 @@ export class Backlog {
     return this.#lastFromLayer !== undefined;
   }
 
+  /** Whether a replay should wait for the app before it adds more. */
+  get crowded(): boolean {
+    return this.#layerBytes > Math.min(this.limit / 4, 256 * 1024);
+  }
+
   hasRoom(fromLayer: boolean): boolean {
     return (fromLayer ? this.#layerBytes : this.#clientBytes) < this.limit;
   }

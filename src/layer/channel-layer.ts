@@ -6,6 +6,8 @@ import type {
   LayerStats,
   LocalStats,
   NodeStats,
+  PresenceOptions,
+  PresencePage,
   Received,
   Store,
   TraceContext,
@@ -16,8 +18,9 @@ import { tracePublish } from "../telemetry/tracing.js";
 import { FixedChannels } from "./fixed-channels.js";
 import { Groups } from "./groups.js";
 import { Ledger } from "./ledger.js";
-import { groupName, ownerOf } from "./names.js";
+import { checkKey, groupName, ownerOf } from "./names.js";
 import type { Parts } from "./parts.js";
+import { Presence } from "./presence.js";
 import { Probe } from "./probe.js";
 import { ProcessChannels } from "./process-channels.js";
 import { Revocations } from "./revocations.js";
@@ -36,6 +39,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   readonly store: Store;
   readonly groups: Groups;
   readonly ledger: Ledger;
+  readonly roster: Presence;
+  readonly keepsHistory: boolean;
   readonly probe: Probe;
   readonly revocations: Revocations;
   readonly fixedChannels: FixedChannels;
@@ -53,6 +58,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.store = createStore(parts);
     this.revocations = new Revocations(parts, this.store);
     this.groups = new Groups(parts);
+    this.roster = new Presence(parts);
+    this.keepsHistory = parts.backend.history !== undefined;
     this.fixedChannels = new FixedChannels(parts);
     this.ledger = new Ledger(parts, () => JSON.stringify(this.#describe()));
     this.#switchboard = new Switchboard(parts, this.processChannels);
@@ -80,7 +87,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   get local(): LocalStats {
     return {
       channels: this.processChannels.size,
-      groups: this.groups.size,
+      groups: this.groups.size + this.roster.watched,
       memberships: this.groups.memberships,
       slots: this.ledger.slots,
       queued: this.processChannels.queued,
@@ -153,7 +160,12 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     const except = options?.except;
     if (except !== undefined) ownerOf(except);
     const bytes = this.#parts.codec.encodeMessage({ event, group, except, trace });
-    const fixed = await this.#parts.backend.bus.broadcast(group, bytes);
+    const key = options?.key;
+    if (key !== undefined) checkKey(key);
+    const fixed = await this.#parts.backend.bus.broadcast(group, bytes, {
+      keep: options?.history !== false,
+      key,
+    });
     if (fixed.length === 0) return;
     await Promise.all(
       fixed.map(async (channel) => {
@@ -161,6 +173,10 @@ export class ChannelLayer implements Layer<UntypedEvent> {
         this.telemetry.dropped("channel_full", 1, { channel, group });
       }),
     );
+  }
+
+  async presence(group: string, options: PresenceOptions = {}): Promise<PresencePage> {
+    return this.roster.list(groupName(group), options);
   }
 
   async flush(): Promise<void> {
@@ -196,6 +212,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
 
   async #shutDown(): Promise<void> {
     clearInterval(this.#sweeper);
+    this.groups.close();
     await this.ledger.close();
     await this.#parts.backend.close();
     // Whoever is waiting in `receive` wakes to find the layer closed.
@@ -207,6 +224,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.processChannels.sweep();
     this.fixedChannels.sweep();
     this.revocations.sweep();
+    this.groups.headChecks.sweep();
     void this.probe.check();
   }
 

@@ -58,8 +58,13 @@ export class Codec {
     return value;
   }
 
-  encode(value: unknown): Uint8Array {
+  encode(value: unknown, maxBytes?: number): Uint8Array {
     const bytes = packr.pack(value);
+    if (maxBytes !== undefined && bytes.length > maxBytes) {
+      throw new MessageTooLarge(
+        `A value of ${bytes.length} bytes is over the limit of ${maxBytes}`,
+      );
+    }
     if (bytes.length > this.maxBytes + ENVELOPE_BYTES) {
       throw new MessageTooLarge(
         `A message of ${bytes.length} bytes is over the limit of ${this.maxBytes}; send less, or raise maxMessageBytes`,

@@ -64,7 +64,8 @@ export async function openLayer(
     prefix: settings.prefix,
     timeoutMs: settings.layerTimeoutSeconds * 1000,
     log: telemetry.log,
-    message: (topic, bytes) => topics.hear(topic, bytes),
+    historyBudgetBytes: settings.historyBudgetBytes,
+    message: (topic, bytes, stamp) => topics.hear(topic, bytes, stamp),
     interrupted() {
       if (layer) layer.probe.passing = false;
     },

@@ -1,23 +1,46 @@
-import type { FrameData } from "../protocol/connection.js";
+import type { FrameData, Mark } from "../protocol/connection.js";
+
+const NOTHING = new Uint8Array();
+
+/** What a resuming client is told beside the app's data, or in place of any. */
+export type Notice =
+  Mark | { readonly gap: string } | { readonly ack: string } | { readonly pong: true };
 
 /** Bytes on their way to a client. One relayed frame sits in many outboxes at once. */
 export class Frame {
-  readonly bytes: Uint8Array;
+  bytes: Uint8Array;
   readonly binary: boolean;
+  /** False for a notice alone, which only a resuming client is ever given. */
+  readonly hasData: boolean;
   /** The whole WebSocket frame, plain and deflated, kept by an engine that builds its own. */
   wire: Uint8Array | undefined;
   deflatedWire: Uint8Array | undefined;
+  /** Its form in the subprotocol. */
+  record: Uint8Array | undefined;
 
-  constructor(data: FrameData) {
-    this.binary = typeof data !== "string";
+  constructor(
+    data: FrameData | undefined,
+    readonly notice?: Notice,
+  ) {
+    this.hasData = data !== undefined;
+    this.binary = data instanceof Uint8Array;
     // Bytes are copied, since the caller may reuse them before they are written.
-    this.bytes = Buffer.from(data);
+    this.bytes = data === undefined ? NOTHING : Buffer.from(data);
+  }
+
+  /** A text frame of bytes that are UTF-8 already, and that nothing else will change. */
+  static ofText(bytes: Uint8Array): Frame {
+    const frame = new Frame("");
+    frame.bytes = bytes;
+    return frame;
   }
 }
 
 /** The server's side of a connection, as the layer sees it. */
 export interface Client {
   write(frame: Frame): void;
+  /** Settles when there is room for more, or the client is gone. Without it there always is. */
+  paced?(): Promise<void>;
   close(code: number, reason: string, status?: number): void;
   fail(error: unknown): void;
 }

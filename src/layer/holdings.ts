@@ -1,16 +1,21 @@
-import { Disconnected, InvalidSetting } from "../protocol/errors.js";
+import type { JoinOptions } from "../protocol/connection.js";
+import { AtCapacity, Disconnected, InvalidSetting } from "../protocol/errors.js";
 import type { ChannelLayer } from "./channel-layer.js";
 import type { Group, Member } from "./groups.js";
+import { historyLimits } from "./history/limits.js";
 import type { Account } from "./ledger.js";
+import { presenceKey, type Watchers } from "./presence.js";
 
-/** A membership, a slot, or both. It is listed from the moment that it is asked for. */
+/** A membership or a bare slot, with all that came with it. It is listed from when it is asked for. */
 interface Holding {
   readonly layer: ChannelLayer;
   /** The ledger key of a bare slot, or the name of a group. */
   name: string;
   readonly isGroup: boolean;
   group: Group | undefined;
-  account: Account | undefined;
+  slot: Account | undefined;
+  presence: Account | undefined;
+  watchers: Watchers | undefined;
   /** Set while it is being acquired, so that asking twice shares one attempt. */
   acquiring: Promise<void> | undefined;
   released: boolean;
@@ -31,17 +36,18 @@ export class Holdings {
     return this.#first === undefined;
   }
 
-  join(layer: ChannelLayer, group: string, limit: number): Promise<void> | undefined {
-    return this.#ask(layer, group, true, limit);
+  join(layer: ChannelLayer, group: string, options: JoinOptions): Promise<void> | undefined {
+    return this.#ask(layer, group, true, options);
   }
 
   hold(layer: ChannelLayer, key: string, limit: number): Promise<void> | undefined {
-    return limit === 0 ? undefined : this.#ask(layer, `k:${key}`, false, limit);
+    return limit === 0 ? undefined : this.#ask(layer, `k:${key}`, false, { limit });
   }
 
   leave(layer: ChannelLayer, group: string): void {
-    const holding = this.#find(layer, group, true);
-    if (holding) this.#drop(holding);
+    for (let holding = this.#first; holding; holding = holding.next) {
+      if (holding.name === group && holding.layer === layer && holding.isGroup) this.#drop(holding);
+    }
   }
 
   /** Gives everything up, including what is still being acquired. */
@@ -50,54 +56,49 @@ export class Holdings {
     while (this.#first) this.#drop(this.#first);
   }
 
-  #find(layer: ChannelLayer, name: string, isGroup: boolean): Holding | undefined {
-    let holding = this.#first;
-    while (
-      holding &&
-      !(holding.name === name && holding.layer === layer && holding.isGroup === isGroup)
-    ) {
-      holding = holding.next;
-    }
-    return holding;
-  }
-
   #ask(
     layer: ChannelLayer,
     name: string,
     isGroup: boolean,
-    limit: number,
+    options: JoinOptions,
   ): Promise<void> | undefined {
+    const { limit = 0 } = options;
     if (!Number.isSafeInteger(limit) || limit < 0) {
       throw new InvalidSetting(`A limit must be a whole number of at least 0, not ${limit}`);
     }
-    const known = this.#find(layer, name, isGroup);
-    if (known) return known.acquiring;
+    let groups = 0;
+    for (let known = this.#first; known; known = known.next) {
+      if (known.name === name && known.layer === layer && known.isGroup === isGroup)
+        return known.acquiring;
+      if (known.isGroup) groups++;
+    }
+    if (isGroup && groups >= layer.settings.maxGroups) {
+      throw new AtCapacity(`A channel may be in ${layer.settings.maxGroups} groups; see maxGroups`);
+    }
     const holding: Holding = {
       layer,
       name,
       isGroup,
       group: undefined,
-      account: undefined,
+      slot: undefined,
+      presence: undefined,
+      watchers: undefined,
       acquiring: undefined,
       released: false,
       next: this.#first,
     };
     this.#first = holding;
-    holding.acquiring = this.#acquire(holding, limit);
+    holding.acquiring = this.#acquire(holding, limit, options);
     return holding.acquiring;
   }
 
-  async #acquire(holding: Holding, limit: number): Promise<void> {
+  async #acquire(holding: Holding, limit: number, options: JoinOptions): Promise<void> {
     const { layer, name, isGroup } = holding;
     try {
-      if (limit > 0)
-        holding.account = await layer.ledger.acquire(isGroup ? `g:${name}` : name, limit);
-      if (isGroup && !holding.released) {
-        holding.group = layer.groups.add(name, this.#member);
-        await holding.group.subscribed;
-      }
+      if (limit > 0) holding.slot = await layer.ledger.acquire(isGroup ? `g:${name}` : name, limit);
+      if (isGroup && !holding.released) await this.#enter(holding, options);
       // The shared string stands in for this connection's copy of it.
-      holding.name = (isGroup ? holding.group?.name : holding.account?.key) ?? name;
+      holding.name = (isGroup ? holding.group?.name : holding.slot?.key) ?? name;
     } catch (error) {
       this.#drop(holding);
       throw error;
@@ -108,11 +109,35 @@ export class Holdings {
     if (this.#released) throw new Disconnected("The client left while it was being admitted");
   }
 
+  /** It is announced last, so that it hears whatever is said to it on that account. */
+  async #enter(
+    holding: Holding,
+    { history, after, presence, watchPresence }: JoinOptions,
+  ): Promise<void> {
+    const { layer, name } = holding;
+    const limits = history ? historyLimits(history) : undefined;
+    const key = presence && presenceKey(name, presence.id);
+    const meta = presence && layer.roster.encode(presence.meta);
+    holding.group = layer.groups.open(name);
+    await (limits
+      ? holding.group.follow(this.#member, limits, after)
+      : holding.group.add(this.#member));
+    if (watchPresence && !holding.released) {
+      holding.watchers = layer.roster.watch(name, this.#member);
+      await holding.watchers.subscribed;
+    }
+    if (key && !holding.released)
+      holding.presence = await layer.ledger.acquire(key, Number.MAX_SAFE_INTEGER, meta);
+  }
+
   #drop(holding: Holding): void {
+    const { ledger } = holding.layer;
     holding.released = true;
     holding.group?.remove(this.#member);
-    if (holding.account) holding.layer.ledger.release(holding.account);
-    holding.group = holding.account = undefined;
+    holding.watchers?.remove(this.#member);
+    if (holding.slot) ledger.release(holding.slot);
+    if (holding.presence) ledger.release(holding.presence);
+    holding.group = holding.watchers = holding.slot = holding.presence = undefined;
     if (this.#first === holding) this.#first = holding.next;
     for (let other = this.#first; other && !this.#released; other = other.next) {
       if (other.next === holding) other.next = holding.next;

@@ -1,13 +1,19 @@
-import type { Branch, Framing, JoinOptions, Relay } from "../protocol/connection.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import { CloseCode } from "../protocol/close-codes.js";
+import type { Branch, Framing, JoinOptions, Relay, Resumption } from "../protocol/connection.js";
 import { Disconnected, outcomeOf, ProtocolError } from "../protocol/errors.js";
 import type { Event, LayerGap } from "../protocol/events.js";
+import { isPosition, type Position } from "../protocol/position.js";
 import { Backlog } from "./backlog.js";
 import { type ChannelLayer, coreOf } from "./channel-layer.js";
 import type { Delivery } from "./delivery.js";
-import type { Client, Frame } from "./frame.js";
+import { type Client, Frame } from "./frame.js";
 import { Holdings } from "./holdings.js";
 import { groupName } from "./names.js";
 import type { ProcessChannel } from "./process-channels.js";
+
+/** How often a replay looks whether the app has caught up. */
+const CROWDED_MS = 5;
 
 /**
  * A connection's process channel. It merges the client's events with the layer's for the app to
@@ -24,6 +30,9 @@ export class Inbox implements Branch, ProcessChannel {
   #framing: Framing | undefined;
   #abort: AbortController | undefined;
   #last: Event | undefined;
+  #resumption: Resumption | undefined;
+  /** Keeps this branch's positions apart from another's in the same group. */
+  #prefix = "";
 
   constructor(layer: ChannelLayer, client: Client) {
     this.#layer = layer;
@@ -48,13 +57,25 @@ export class Inbox implements Branch, ProcessChannel {
     return this.#last !== undefined;
   }
 
+  get resumable(): boolean {
+    return this.#resumption !== undefined;
+  }
+
   get queued(): number {
     return this.#backlog?.length ?? 0;
   }
 
-  async join(group: string, options?: JoinOptions): Promise<void> {
-    const layer = options?.layer ? coreOf(options.layer) : this.#layer;
-    await this.#held().join(layer, groupName(group), options?.limit ?? 0);
+  async join(name: string, options: JoinOptions = {}): Promise<void> {
+    const layer = options.layer ? coreOf(options.layer) : this.#layer;
+    const group = groupName(name);
+    const after =
+      options.history && (options.after ?? this.#resumption?.positionOf(this.#prefix + group));
+    if (!after) return this.#held().join(layer, group, options);
+    // What is no position is before every one, so its client gets a gap and all that is kept.
+    return this.#held().join(layer, group, {
+      ...options,
+      after: isPosition(after) ? after : "0-0",
+    });
   }
 
   leave(group: string, options?: Pick<JoinOptions, "layer">): void {
@@ -70,6 +91,10 @@ export class Inbox implements Branch, ProcessChannel {
     this.#framing = framing;
   }
 
+  resume(resumption: Resumption): void {
+    this.#resumption = resumption;
+  }
+
   close(code: number, reason: string, status?: number): void {
     this.#client.close(code, reason, status);
   }
@@ -78,12 +103,15 @@ export class Inbox implements Branch, ProcessChannel {
     this.#client.fail(error);
   }
 
-  branch(close: (code: number, reason: string) => void): Branch {
+  branch(name: string, close: (code: number, reason: string) => void): Branch {
     const branch = new Inbox(this.#layer, {
       write: (frame) => this.#client.write(frame),
+      paced: () => this.room(),
       close,
       fail: (error) => close(outcomeOf(error).closeCode, outcomeOf(error).reason),
     });
+    branch.#resumption = this.#resumption;
+    branch.#prefix = `${this.#prefix}${name}\n`;
     branch.#opened().addOpening({ type: "websocket.connect" });
     return branch;
   }
@@ -97,7 +125,7 @@ export class Inbox implements Branch, ProcessChannel {
     const backlog = this.#backlog;
     if (backlog) {
       const released = backlog.finish();
-      if (released) for (const frame of released) this.#client.write(frame);
+      if (released) for (const frame of released) this.#write(frame);
       const event = backlog.take();
       if (event) return Promise.resolve(event);
       this.#backlog = undefined;
@@ -113,13 +141,29 @@ export class Inbox implements Branch, ProcessChannel {
   }
 
   deliver(delivery: Delivery): void {
+    let handled = true;
     if (this.#relay) {
-      const { frame, handled, failed } = delivery.relayed(this.#relay, this.#framing);
-      if (frame) this.#forward(frame);
-      else if (failed) this.gap("error");
-      if (!handled || this.#last) return;
+      const relayed = delivery.relayed(this.#relay, this.#framing, this.#prefix);
+      handled = relayed.handled;
+      if (relayed.frame) this.#forward(relayed.frame);
+      else if (relayed.failed) this.gap("error");
+      if ((relayed.frame && !handled) || this.#last) return;
     }
-    if (!this.#enqueue(delivery.message, delivery.size, true)) this.#overflow();
+    if (handled && !this.#enqueue(delivery.message, delivery.size, true))
+      return this.#overflow(delivery.position !== undefined);
+    const reached = this.#resumption && delivery.reached(this.#prefix);
+    if (reached) this.#forward(reached);
+  }
+
+  reach(group: string, position: Position): void {
+    if (this.#resumption)
+      this.#forward(new Frame(undefined, { key: this.#prefix + group, position }));
+  }
+
+  async room(): Promise<void> {
+    while (this.#backlog?.crowded && !this.#last)
+      await sleep(CROWDED_MS, undefined, { ref: false });
+    await this.#client.paced?.();
   }
 
   gap(reason: LayerGap["reason"]): void {
@@ -180,14 +224,25 @@ export class Inbox implements Branch, ProcessChannel {
 
   #forward(frame: Frame): void {
     const backlog = this.#backlog;
-    if (!backlog?.blocksRelays) this.#client.write(frame);
+    if (!backlog?.blocksRelays) this.#write(frame);
     else if (backlog.hasRoom(true)) backlog.holdBack(frame);
-    else this.#overflow();
+    else this.#overflow(frame.notice !== undefined);
   }
 
-  #overflow(): void {
+  #write(frame: Frame): void {
+    const { notice } = frame;
+    if (notice && this.#resumption?.label && "position" in notice) {
+      this.#client.write(new Frame(this.#resumption.label(notice, !frame.hasData)));
+      if (!frame.hasData) return;
+    }
+    this.#client.write(frame);
+  }
+
+  /** A client that can resume is better off closed: it gets from the history what a gap would lose. */
+  #overflow(placed: boolean): void {
     this.#layer.telemetry.dropped("inbox_full");
-    this.gap("overflow");
+    if (placed && this.#resumption) this.close(CloseCode.TooSlow, "too slow to keep up");
+    else this.gap("overflow");
   }
 }
 

@@ -19,6 +19,8 @@ interface Request extends Deferred<Account> {
 export interface Account {
   readonly key: string;
   held: number;
+  /** A presence's metadata, one character to a byte. */
+  readonly meta: string | undefined;
   waiting: Request[] | undefined;
 }
 
@@ -56,11 +58,11 @@ export class Ledger {
     return count;
   }
 
-  acquire(key: string, limit: number): Promise<Account> {
+  acquire(key: string, limit: number, meta?: string): Promise<Account> {
     if (this.#closed) return Promise.reject(new LayerUnavailable("The layer is closed"));
     let account = this.#accounts.get(key);
     if (!account) {
-      account = { key, held: 0, waiting: undefined };
+      account = { key, held: 0, meta, waiting: undefined };
       this.#accounts.set(key, account);
     }
     const request = { ...deferred<Account>(), limit };
@@ -185,8 +187,15 @@ export class Ledger {
 }
 
 /** Asks for the requests at the front that have one limit; the others follow in the next batch. */
-function shareOf({ key, held, waiting = [] }: Account): Share {
+function shareOf({ key, held, meta, waiting = [] }: Account): Share {
   const limit = waiting[0]?.limit ?? 0;
   const differing = waiting.findIndex((request) => request.limit !== limit);
-  return { key, held, wanted: differing < 0 ? waiting.length : differing, limit };
+  const wanted = differing < 0 ? waiting.length : differing;
+  return {
+    key,
+    held,
+    wanted,
+    limit,
+    meta: meta === undefined ? meta : Buffer.from(meta, "latin1"),
+  };
 }

@@ -1,6 +1,7 @@
 import { LayerUnavailable, MessagesLost } from "../protocol/errors.js";
 import type { LayerGap } from "../protocol/events.js";
 import type { Received } from "../protocol/layer.js";
+import { DONE } from "../protocol/promises.js";
 import { ENTRY_BYTES } from "./backlog.js";
 import type { ChannelLayer } from "./channel-layer.js";
 import type { Delivery } from "./delivery.js";
@@ -35,7 +36,7 @@ export class Mailbox extends Source implements ProcessChannel {
   }
 
   async join(group: string): Promise<void> {
-    await this.#holdings.join(this.layer, group, 0);
+    await this.#holdings.join(this.layer, group, {});
   }
 
   leave(group: string): void {
@@ -63,6 +64,13 @@ export class Mailbox extends Source implements ProcessChannel {
     const last = this.#letters.at(-1);
     if (!last || !("gap" in last)) this.#letters.push({ gap: reason, expiresAt: this.#expiry() });
     this.wake();
+  }
+
+  /** It has no client to tell its position to, or to be paced by. */
+  reach(): void {}
+
+  room(): Promise<void> {
+    return DONE;
   }
 
   take(): readonly Received[] {

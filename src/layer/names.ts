@@ -6,6 +6,17 @@ const PRINTABLE_ASCII = /^[ -~]{1,200}$/;
 // A lone surrogate has no UTF-8 form, so two names that hold one could collide in a backend.
 const GROUP = /^[^\p{Cc}\p{Cs}]{1,200}$/u;
 
+export function isPlainText(text: string): boolean {
+  return typeof text === "string" && (PRINTABLE_ASCII.test(text) || GROUP.test(text));
+}
+
+export function checkKey(key: string): void {
+  if (isPlainText(key)) return;
+  throw new InvalidName(
+    `${quote(key)} is no key: use 1 to ${MAX_LENGTH} characters and no control characters`,
+  );
+}
+
 /** The form in which a group's name is compared and stored. */
 export function groupName(name: string): string {
   if (typeof name === "string") {

@@ -24,6 +24,10 @@ export const layerSettings = {
   inboxBytes: setting.integer("Unhandled messages that a connection may have waiting", 8 * MIB, {
     min: 1,
   }),
+  maxGroups: setting.integer("Groups that one connection may be in", 1000, { min: 1 }),
+  historyBudgetBytes: setting.integer("What all groups' histories together may take", 128 * MIB, {
+    min: 1,
+  }),
   leaseSeconds: setting.seconds("The longest that a dead node keeps its slots", 15, { min: 0.5 }),
   layerTimeoutSeconds: setting.seconds("How long a silent backend is waited for", 5, { min: 0.1 }),
   encryptionKeys: setting.list("Secrets that encrypt the layer: the first writes, and all read", {

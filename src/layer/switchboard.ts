@@ -88,7 +88,7 @@ export class Switchboard implements TopicListener {
   #deliver(message: Message, size: number): void {
     const { telemetry } = this.#parts;
     const channel = this.#channels.find(message.channel ?? "");
-    if (channel) channel.deliver(new Delivery(message, undefined, size, telemetry));
+    if (channel) channel.deliver(new Delivery(message, {}, size, telemetry));
     else telemetry.dropped("channel_gone");
   }
 

@@ -1,7 +1,7 @@
-import type { Bus } from "./backend.js";
+import type { Bus, Stamp } from "./backend.js";
 
 export interface TopicListener {
-  hear(bytes: Uint8Array): void;
+  hear(bytes: Uint8Array, stamp?: Stamp): void;
   /** Messages on the topic may have been lost. */
   missed(): void;
 }
@@ -19,8 +19,8 @@ export class Topics {
     if (this.#listeners.delete(topic)) bus.unsubscribe(topic);
   }
 
-  hear(topic: string, bytes: Uint8Array): void {
-    this.#listeners.get(topic)?.hear(bytes);
+  hear(topic: string, bytes: Uint8Array, stamp?: Stamp): void {
+    this.#listeners.get(topic)?.hear(bytes, stamp);
   }
 
   missed(topics: readonly string[]): void {

@@ -1,6 +1,7 @@
 import type { FrameData } from "./connection.js";
 import type { HeaderList } from "./headers.js";
 import type { LayerEvent } from "./layer-events.js";
+import type { Position } from "./position.js";
 
 /** The envelope of a layer event, so that none can pass for a protocol event. */
 export interface LayerMessage {
@@ -8,6 +9,10 @@ export interface LayerMessage {
   /** Frozen, because every member on a node is handed the same object. */
   readonly event: LayerEvent;
   readonly group?: string | undefined;
+  /** Its place in the group's history, if it has one. */
+  readonly position?: Position | undefined;
+  /** Whether it was read from the history, and not heard as it was sent. */
+  readonly replayed?: boolean | undefined;
   /** How often a worker has put it back, if one has. */
   readonly retries?: number | undefined;
 }
@@ -15,13 +20,18 @@ export interface LayerMessage {
 /** Messages for this connection may have been lost at this point. */
 export interface LayerGap {
   readonly type: "layer.gap";
-  /** The backend was away, the inbox was full, or a message could not be decoded or relayed. */
-  readonly reason: "outage" | "overflow" | "error";
+  /**
+   * The backend was away, the history does not reach back far enough, the inbox was full, or a
+   * message could not be decoded or relayed.
+   */
+  readonly reason: "outage" | "history" | "overflow" | "error";
 }
 
 export interface WebSocketReceive {
   readonly type: "websocket.receive";
   readonly data: FrameData;
+  /** Set if the client waits for a `websocket.ack`. Without one it sends the frame again, under this id. */
+  readonly id?: string | undefined;
 }
 
 export interface WebSocketDisconnect {
@@ -40,6 +50,9 @@ export type WebSocketEvent =
       readonly headers?: HeaderList | undefined;
     }
   | { readonly type: "websocket.send"; readonly data: FrameData }
+  /** These two reach only a client that speaks `millrace.v1`. */
+  | { readonly type: "websocket.ack"; readonly id: string }
+  | { readonly type: "websocket.gap"; readonly reason: LayerGap["reason"] }
   /**
    * Before `websocket.accept`, a close with a code completes the handshake first, so that a
    * browser can read the code; a close without one is a 403.

@@ -10,7 +10,17 @@
 // biome-ignore lint/suspicious/noEmptyInterface: apps fill it by declaration merging
 export interface Events {}
 
-type Declared = [keyof Events] extends [never] ? Record<string, Record<string, unknown>> : Events;
+/** What a member that joined with `watchPresence` hears. */
+interface PresenceEvents {
+  "presence.join": { id: string; meta: unknown };
+  "presence.leave": { id: string; meta: unknown };
+  /** Joins and leaves may have been missed, so list the members afresh. */
+  "presence.reset": Record<never, never>;
+}
+
+type Declared = [keyof Events] extends [never]
+  ? Record<string, Record<string, unknown>>
+  : Events & PresenceEvents;
 
 /** A declared event type, or any string until the app declares some. */
 export type EventType = keyof Declared & string;

@@ -24,6 +24,26 @@ export interface SendOptions {
 export interface GroupSendOptions extends SendOptions {
   /** A member to leave out, usually the sender's own channel. */
   readonly except?: string | undefined;
+  /** False keeps the event out of the group's history, so that whoever misses it is not told. */
+  readonly history?: boolean | undefined;
+  /** An idempotency key. A send is dropped if the group has seen its key in the last five minutes. */
+  readonly key?: string | undefined;
+}
+
+export interface PresenceOptions {
+  /** The `next` of the page before. */
+  readonly after?: string | undefined;
+  /** Up to 1000. Default: 100. */
+  readonly limit?: number | undefined;
+}
+
+export interface PresencePage {
+  /** How many are present in all. */
+  readonly count: number;
+  /** In the order of their ids. */
+  readonly members: readonly { readonly id: string; readonly meta: unknown }[];
+  /** Set if there are more. */
+  readonly next: string | undefined;
 }
 
 export interface ChannelStats {
@@ -96,6 +116,8 @@ export interface Layer<E = LayerEvent> {
   readonly node: string;
   /** Whether a message recently made a round trip through the backend. */
   readonly ready: boolean;
+  /** Whether the backend can keep a group's history. */
+  readonly keepsHistory: boolean;
   readonly store: Store;
   /** The same layer without the app's event types, for events that come from outside it. */
   readonly untyped: Layer<UntypedEvent>;
@@ -118,6 +140,8 @@ export interface Layer<E = LayerEvent> {
   groupDiscard(group: string, channel: string): Promise<void>;
   /** Sends to every member of a group. A full member is skipped and counted, never thrown. */
   groupSend(group: string, event: E, options?: GroupSendOptions): Promise<void>;
+  /** Counts and lists those that joined a group with `presence`, across the cluster. */
+  presence(group: string, options?: PresenceOptions): Promise<PresencePage>;
 
   /** Deletes what is stored under this layer's prefix, and empties this process's `newChannel`s. */
   flush(): Promise<void>;

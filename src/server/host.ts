@@ -1,4 +1,5 @@
 import type { App, Receive, Send } from "../protocol/app.js";
+import { SUBPROTOCOL } from "../protocol/position.js";
 import { type Deferred, deferred } from "../protocol/promises.js";
 import type { Scope } from "../protocol/scope.js";
 import type { Runtime } from "../runtime/runtime.js";
@@ -76,9 +77,11 @@ export class Host implements Door {
 
   upgrade(head: RequestHead, wire: SocketWire): SocketListener {
     const offered = head.headers.get("sec-websocket-protocol")?.split(",");
-    const subprotocols =
-      offered?.map((name) => name.trim()).filter((name) => TOKEN.test(name)) ?? NO_SUBPROTOCOLS;
+    const names = offered?.map((name) => name.trim()).filter((name) => TOKEN.test(name));
+    const resumes = names?.includes(SUBPROTOCOL);
+    const subprotocols = names && !resumes ? names : NO_SUBPROTOCOLS;
     const connection = new SocketConnection(this, wire, subprotocols);
+    if (resumes) connection.resume(head.queryString);
     this.served.add(connection);
     const { layer, layers, state, telemetry } = this.runtime;
     const { client, secure } = this.#proxies.originOf(head.peer, head.secure, head.headers);

@@ -50,13 +50,15 @@ export abstract class Outbox<W extends Wire> {
   /** The client is too slow, and its unsent frames are gone. */
   protected abstract overrun(): void;
 
-  /** This many frames went to the engine in one write. */
-  protected wrote(_count: number): void {}
+  /** Hands frames to the engine until it is congested, and returns how many that was. */
+  protected put(frames: readonly Frame[]): number {
+    return this.wire.write(frames);
+  }
 
   write(frame: Frame): void {
     if (this.#bytes > this.host.settings.outboxBytes) this.#relieve();
     if (this.#sealed) {
-      this.host.runtime.telemetry.dropped("closed");
+      if (frame.hasData) this.host.runtime.telemetry.dropped("closed");
       return;
     }
     this.#bytes += frame.bytes.length + FRAME_BYTES;
@@ -98,7 +100,7 @@ export abstract class Outbox<W extends Wire> {
   }
 
   /** What a send returns: it settles when there is room for more, or the client is gone. */
-  protected paced(): Promise<void> {
+  paced(): Promise<void> {
     return this.#bytes > PACE_BYTES ? this.#awaitProgress() : DONE;
   }
 
@@ -110,7 +112,10 @@ export abstract class Outbox<W extends Wire> {
 
   /** Takes no more frames, and drops those that it holds. */
   protected discard(reason: "closed" | "slow_reader"): void {
-    this.host.runtime.telemetry.dropped(reason, this.#frames?.length ?? 0);
+    this.host.runtime.telemetry.dropped(
+      reason,
+      this.#frames?.filter((frame) => frame.hasData).length ?? 0,
+    );
     this.#sealed = true;
     this.#frames = undefined;
     this.#bytes = 0;
@@ -120,8 +125,7 @@ export abstract class Outbox<W extends Wire> {
   #transmit(): void {
     const frames = this.#frames;
     if (!frames || this.wire.congested) return;
-    const written = this.wire.write(frames);
-    this.wrote(written);
+    const written = this.put(frames);
     if (written === frames.length) {
       this.#frames = undefined;
       this.#bytes = 0;

@@ -3,13 +3,15 @@ import { Inbox } from "../layer/inbox.js";
 import { CloseCode, isSendableCloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import { BadRequest, NoRoute, outcomeOf, ProtocolError, quote } from "../protocol/errors.js";
-import type { Event } from "../protocol/events.js";
+import type { Event, WebSocketReceive } from "../protocol/events.js";
 import type { HeaderList } from "../protocol/headers.js";
+import { SUBPROTOCOL } from "../protocol/position.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import type { Response, SocketListener, SocketWire } from "./engine.js";
 import type { Host, Served } from "./host.js";
 import { Outbox } from "./outbox.js";
 import { checkedHeaders, checkedStatus, errorResponse } from "./responses.js";
+import { PONG, parseFrame, QueryPositions, writePacked } from "./subprotocol.js";
 
 const CONNECT: Event = { type: "websocket.connect" };
 const MAX_REASON_BYTES = 123;
@@ -29,6 +31,8 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   /** Set until the handshake's answer has been written. */
   #handshake: Handshake | undefined;
   #closing: { readonly code: number; readonly reason: string } | undefined;
+  /** Whether the client speaks the subprotocol. */
+  #packs = false;
   #linked = true;
   #running = true;
 
@@ -37,6 +41,12 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     this.inbox = new Inbox(host.runtime.layer, this);
     const timer = setTimeout(timeOut, host.settings.handshakeSeconds * 1000, this).unref();
     this.#handshake = { offered, timer, answer: undefined };
+  }
+
+  /** Speaks the subprotocol, whatever the app chooses, with a client that had got this far. */
+  resume(queryString: string): void {
+    this.#packs = true;
+    this.inbox.resume(new QueryPositions(queryString));
   }
 
   run(scope: WebSocketScope): void {
@@ -71,16 +81,14 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   }
 
   message(data: FrameData, size: number): void {
-    const { layer, telemetry } = this.host.runtime;
-    telemetry.messagesIn++;
-    if (this.#closing) telemetry.dropped("closed");
-    else if (size > layer.settings.maxMessageBytes) {
-      this.#end(CloseCode.TooLarge, `message over ${layer.settings.maxMessageBytes} bytes`);
-    } else if (!this.inbox.push({ type: "websocket.receive", data }, size)) {
-      // An engine cannot stop reading from one socket, so there is nothing else to do.
-      telemetry.dropped("inbox_full");
-      this.close(CloseCode.TooFast, "sending too fast");
-    }
+    if (!this.#packs) return this.#take({ type: "websocket.receive", data }, size);
+    if (size === 0) return this.write(PONG);
+    const frame = parseFrame(data);
+    if (!frame) return this.close(CloseCode.BadRequest, `not a ${SUBPROTOCOL} frame`);
+    this.#take(
+      { type: "websocket.receive", data: frame.data, id: frame.id || undefined },
+      size - frame.id.length - 1,
+    );
   }
 
   closed(code: number, reason: string): void {
@@ -110,11 +118,13 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     clearTimeout(this.#handshake?.timer);
     this.#handshake = undefined;
     this.host.runtime.telemetry.sockets++;
-    this.wire.accept(answer.subprotocol, answer.headers);
+    this.wire.accept(this.#packs ? SUBPROTOCOL : answer.subprotocol, answer.headers);
   }
 
-  protected override wrote(count: number): void {
-    this.host.runtime.telemetry.messagesOut += count;
+  protected override put(frames: readonly Frame[]): number {
+    const written = this.#packs ? writePacked(this.wire, frames) : this.wire.write(frames);
+    this.host.runtime.telemetry.messagesOut += written;
+    return written;
   }
 
   protected emptied(): void {
@@ -134,6 +144,19 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     return this.#handshake !== undefined && this.#handshake.answer === undefined;
   }
 
+  #take(event: WebSocketReceive, size: number): void {
+    const { layer, telemetry } = this.host.runtime;
+    telemetry.messagesIn++;
+    if (this.#closing) telemetry.dropped("closed");
+    else if (size > layer.settings.maxMessageBytes) {
+      this.#end(CloseCode.TooLarge, `message over ${layer.settings.maxMessageBytes} bytes`);
+    } else if (!this.inbox.push(event, size)) {
+      // An engine cannot stop reading from one socket, so there is nothing else to do.
+      telemetry.dropped("inbox_full");
+      this.close(CloseCode.TooFast, "sending too fast");
+    }
+  }
+
   #send(event: Event): Promise<void> {
     try {
       if (event.type !== "websocket.send") this.#control(event);
@@ -147,7 +170,10 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   }
 
   #control(event: Event): void {
-    if (event.type === "websocket.close") {
+    if (event.type === "websocket.ack" || event.type === "websocket.gap") {
+      const notice = event.type === "websocket.ack" ? { ack: event.id } : { gap: event.reason };
+      if (this.#packs) this.write(new Frame(undefined, notice));
+    } else if (event.type === "websocket.close") {
       if (event.code !== undefined && !isSendableCloseCode(event.code)) {
         throw new ProtocolError(`${event.code} is no close code; apps use 1000 or 4000 to 4999`);
       }

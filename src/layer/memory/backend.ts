@@ -1,5 +1,5 @@
 import { LayerUnavailable } from "../../protocol/errors.js";
-import { type Backend, type BackendContext, type BackendFactory, groupTopic } from "../backend.js";
+import type { Backend, BackendContext, BackendFactory } from "../backend.js";
 import { ExpiringMap } from "./expiring-map.js";
 import { Space } from "./space.js";
 
@@ -33,11 +33,7 @@ function attach(space: Space, context: BackendContext, onLastClose: () => void):
       subscribe: (topic) => call(() => void topics.add(topic)),
       unsubscribe: (topic) => void topics.delete(topic),
       publish: (topic, bytes) => call(() => space.publish(topic, bytes)),
-      broadcast: (group, bytes) =>
-        call(() => {
-          space.publish(groupTopic(group), bytes);
-          return space.enrolled.get(group)?.keys() ?? [];
-        }),
+      broadcast: (group, bytes, options) => call(() => space.broadcast(group, bytes, options)),
       enrol: (group, channel, ttlMs) =>
         call(() => {
           const channels = space.enrolled.get(group) ?? new ExpiringMap();
@@ -55,6 +51,11 @@ function attach(space: Space, context: BackendContext, onLastClose: () => void):
       settle: (settlement) => call(() => space.leases.settle(settlement)),
       reap: (node, leaving) => call(() => space.leases.reap(node, leaving)),
       nodes: () => call(() => space.leases.nodes()),
+      present: (group, after, limit) => call(() => space.leases.present(group, after, limit)),
+    },
+    history: {
+      read: (group, limits, after) =>
+        call(() => space.history.read(group, limits, after, context.historyBudgetBytes)),
     },
     store: {
       get: (key) => call(() => space.store.get(key)),

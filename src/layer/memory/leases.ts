@@ -1,4 +1,4 @@
-import type { Settled, Settlement } from "../backend.js";
+import { PRESENCE_KEY, type Present, type Settled, type Settlement } from "../backend.js";
 
 interface Lease {
   expiresAt: number;
@@ -10,6 +10,10 @@ interface Lease {
 export class MemoryLeases {
   readonly #leases = new Map<string, Lease>();
   readonly #totals = new Map<string, number>();
+  /** The metadata of each id, under the group's presence topic. */
+  readonly #present = new Map<string, Map<string, Uint8Array>>();
+
+  constructor(readonly publish: (topic: string, bytes: Uint8Array) => void) {}
 
   settle({ node, ttlMs, sequence, confirmed, description, shares }: Settlement): Settled {
     const now = performance.now();
@@ -28,11 +32,11 @@ export class MemoryLeases {
       this.#free(lease);
       return { forgotten, granted: [], lapsed: [] };
     }
-    const granted = shares.map(({ key, held, wanted, limit }) => {
+    const granted = shares.map(({ key, held, wanted, limit, meta }) => {
       const others = (this.#totals.get(key) ?? 0) - (lease.shares.get(key) ?? 0);
       const grant = Math.max(0, Math.min(wanted, limit - others - held));
       count(lease.shares, key, held + grant);
-      count(this.#totals, key, others + held + grant);
+      this.#setTotal(key, others + held + grant, meta);
       return grant;
     });
     const lapsed = [...this.#leases]
@@ -55,14 +59,40 @@ export class MemoryLeases {
     );
   }
 
+  present(group: string, after: string, limit: number): Present {
+    const all = Array.from(this.#present.get(PRESENCE_KEY + group) ?? [], ([id, meta]) => ({
+      id,
+      meta,
+      order: Buffer.from(id),
+    }));
+    const start = Buffer.from(after);
+    const members = all
+      .filter(({ order }) => order.compare(start) > 0)
+      .sort((a, b) => a.order.compare(b.order));
+    return { count: all.length, members: members.slice(0, limit) };
+  }
+
   clear(): void {
+    this.#present.clear();
     this.#leases.clear();
     this.#totals.clear();
   }
 
+  #setTotal(key: string, total: number, given?: Uint8Array): void {
+    const changed = this.#totals.has(key) !== total > 0;
+    count(this.#totals, key, total);
+    if (!changed || !key.startsWith(PRESENCE_KEY)) return;
+    const [topic = "", id = ""] = key.split("\0");
+    const metas = this.#present.get(topic) ?? new Map<string, Uint8Array>();
+    const meta = metas.get(id) ?? given ?? new Uint8Array();
+    if (total > 0) this.#present.set(topic, metas.set(id, meta));
+    else if (metas.delete(id) && metas.size === 0) this.#present.delete(topic);
+    this.publish(topic, Buffer.concat([Buffer.from(`${total > 0 ? "+" : "-"}${id}\0`), meta]));
+  }
+
   #free(lease: Lease): void {
     for (const [key, held] of lease.shares)
-      count(this.#totals, key, (this.#totals.get(key) ?? 0) - held);
+      this.#setTotal(key, (this.#totals.get(key) ?? 0) - held);
     lease.shares.clear();
   }
 }

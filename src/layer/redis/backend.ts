@@ -1,6 +1,7 @@
 import type { BackendFactory, ByteStore } from "../backend.js";
 import { parseAddress } from "./address.js";
 import { redisBus } from "./bus.js";
+import { RedisHistory } from "./history.js";
 import { Keys } from "./keys.js";
 import { redisLeases } from "./leases.js";
 import { asBuffer, Link } from "./link.js";
@@ -14,7 +15,9 @@ export function backendAt(url: string): BackendFactory {
     const keys = new Keys(context.prefix, address.options.db ?? 0);
     const link = new Link(address, context, () => context.restored([]));
     const subscriber = new Subscriber(address, keys, context);
+    const history = new RedisHistory(link, keys, context);
     const close = async (): Promise<void> => {
+      await history.report();
       await Promise.all([link.close(), subscriber.link.close()]);
     };
     try {
@@ -24,7 +27,8 @@ export function backendAt(url: string): BackendFactory {
       throw error;
     }
     return {
-      bus: redisBus(link, subscriber, keys),
+      bus: redisBus(link, subscriber, keys, history),
+      history,
       queues: redisQueues(link, keys),
       leases: redisLeases(link, keys),
       store: redisStore(link, keys),

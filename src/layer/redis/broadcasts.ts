@@ -1,4 +1,6 @@
 import { type Deferred, deferred } from "../../protocol/promises.js";
+import type { BroadcastOptions } from "../backend.js";
+import type { RedisHistory } from "./history.js";
 import { type Argument, asBuffer, type Link } from "./link.js";
 
 // Keeps one script short, since Redis does nothing else meanwhile.
@@ -6,6 +8,11 @@ const MAX_MESSAGES = 500;
 const MAX_BYTES = 1024 * 1024;
 
 const NONE: readonly string[] = [];
+
+type Reply = [
+  enrolled: [index: number, channels: Buffer[]][],
+  used: [topic: Buffer, cost: number, ttlMs: number][],
+];
 
 interface Batch {
   readonly topic: string;
@@ -17,21 +24,27 @@ interface Batch {
 /** Sends a turn's group messages in one command, which costs both sides far less than one each. */
 export class Broadcasts {
   readonly #link: Link;
+  readonly #history: RedisHistory;
   #batch: Batch | undefined;
 
-  constructor(link: Link) {
+  constructor(link: Link, history: RedisHistory) {
+    this.#history = history;
     this.#link = link;
   }
 
   /** Resolves to the group's fixed channels. */
-  send(topic: string, message: Uint8Array): Promise<readonly string[]> {
+  send(
+    topic: string,
+    message: Uint8Array,
+    { keep, key = "" }: BroadcastOptions,
+  ): Promise<readonly string[]> {
     if (!this.#batch) {
       this.#batch = { topic, args: [], bytes: 0, results: [] };
       this.#link.beforeNextCall(() => this.#flush());
     }
     const batch = this.#batch;
     const result = deferred<readonly string[]>();
-    batch.args.push(topic, asBuffer(message));
+    batch.args.push(topic, asBuffer(message), (keep ? "k" : "s") + key);
     batch.bytes += message.length;
     if (batch.results.push(result) >= MAX_MESSAGES || batch.bytes >= MAX_BYTES) this.#flush();
     return result.promise;
@@ -41,10 +54,10 @@ export class Broadcasts {
     if (!this.#batch) return;
     const { topic, args, results } = this.#batch;
     this.#batch = undefined;
-    this.#link.script<[position: number, channels: Buffer[]][]>("broadcast", [topic], args).then(
-      (enrolled) => {
-        for (const [position, channels] of enrolled)
-          results[position]?.resolve(channels.map(String));
+    this.#link.script<Reply>("broadcast", [topic], args).then(
+      ([enrolled, used]) => {
+        for (const [group, cost, ttlMs] of used) this.#history.used(String(group), cost, ttlMs);
+        for (const [index, channels] of enrolled) results[index]?.resolve(channels.map(String));
         for (const result of results) result.resolve(NONE);
       },
       (error) => {

@@ -1,12 +1,18 @@
 import { type Bus, groupTopic } from "../backend.js";
 import { Broadcasts } from "./broadcasts.js";
+import type { RedisHistory } from "./history.js";
 import type { Keys } from "./keys.js";
 import { asBuffer, type Link } from "./link.js";
 import type { Subscriber } from "./subscriber.js";
 
-export function redisBus(link: Link, subscriber: Subscriber, keys: Keys): Bus {
+export function redisBus(
+  link: Link,
+  subscriber: Subscriber,
+  keys: Keys,
+  history: RedisHistory,
+): Bus {
   const enrolled = (group: string): string => keys.beside(groupTopic(group), "channels");
-  const broadcasts = new Broadcasts(link);
+  const broadcasts = new Broadcasts(link, history);
   return {
     subscribe: (topic) => subscriber.subscribe(topic),
     unsubscribe: (topic) => subscriber.unsubscribe(topic),
@@ -15,7 +21,8 @@ export function redisBus(link: Link, subscriber: Subscriber, keys: Keys): Bus {
       return (await link.call((redis) => redis.publish(keys.topic(topic), asBuffer(bytes)))) > 0;
     },
 
-    broadcast: (group, bytes) => broadcasts.send(keys.topic(groupTopic(group)), bytes),
+    broadcast: (group, bytes, options) =>
+      broadcasts.send(keys.topic(groupTopic(group)), bytes, options),
 
     async enrol(group, channel, ttlMs) {
       await link.script("enrol", [enrolled(group)], [channel, ttlMs]);

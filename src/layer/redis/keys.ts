@@ -1,3 +1,5 @@
+import { PRESENCE_KEY, presenceTopic } from "../backend.js";
+
 /** Part of every key and topic. A change to what is stored needs a new one, and a migration. */
 const FORMAT = 1;
 
@@ -9,19 +11,26 @@ export class Keys {
   /** Matches every key under the prefix, which holds no ":" and no glob character. */
   readonly all: string;
   readonly #base: string;
+  /** Presence is published by the lease scripts, and so from their slot. */
+  readonly #presenceBase: string;
 
   constructor(prefix: string, database: number) {
     this.all = `${prefix}:*`;
     // Redis shares topics among its databases, which a user expects to be apart.
     this.#base = `${prefix}:${FORMAT}:${database === 0 ? "" : `${database}:`}{`;
+    this.#presenceBase = this.beside("leases", "present:");
   }
 
   topic(topic: string): string {
+    if (topic.startsWith(PRESENCE_KEY))
+      return this.#presenceBase + topic.slice(PRESENCE_KEY.length);
     return `${this.#base}${topic}}`;
   }
 
   /** The reverse of `topic`. */
   topicIn(name: string): string {
+    if (name.startsWith(this.#presenceBase))
+      return presenceTopic(name.slice(this.#presenceBase.length));
     return name.slice(this.#base.length, -1);
   }
 

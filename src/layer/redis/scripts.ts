@@ -6,13 +6,17 @@ function read(name: string): string {
 
 /** Each script's source, behind the shared pieces that it uses. */
 const SOURCES = {
-  broadcast: ["clock", "broadcast"],
+  broadcast: ["clock", "publish", "history", "broadcast"],
+  read: ["clock", "history", "read"],
+  budget: ["clock", "budget"],
+  evict: ["evict"],
+  present: ["present"],
   enrol: ["clock", "enrol"],
-  push: ["clock", "push"],
+  push: ["clock", "publish", "push"],
   take: ["clock", "take"],
   measure: ["clock", "measure"],
-  settle: ["clock", "shares", "settle"],
-  reap: ["clock", "shares", "reap"],
+  settle: ["clock", "publish", "shares", "settle"],
+  reap: ["clock", "publish", "shares", "reap"],
   nodes: ["clock", "nodes"],
 };
 

@@ -3,6 +3,9 @@ import type { Address } from "./address.js";
 import type { Keys } from "./keys.js";
 import { Link } from "./link.js";
 
+/** Starts the line that broadcast.lua puts before a message. No encoded value starts with it. */
+const STAMPED = "@".charCodeAt(0);
+
 const TOPICS_PER_COMMAND = 1000;
 
 /** The connection that listens. It reports itself restored only once Redis has every topic again. */
@@ -16,9 +19,16 @@ export class Subscriber {
     this.#keys = keys;
     this.#context = context;
     this.link = new Link(address, context, () => void this.#restore());
-    this.link.redis.on("messageBuffer", (name: Buffer, bytes: Buffer) =>
-      context.message(keys.topicIn(name.toString()), bytes),
-    );
+    this.link.redis.on("messageBuffer", (name: Buffer, bytes: Buffer) => {
+      const topic = keys.topicIn(name.toString());
+      if (bytes[0] !== STAMPED) return context.message(topic, bytes);
+      const end = bytes.indexOf("\n");
+      const [previous = "", position] = bytes.toString("latin1", 1, end).split(" ");
+      context.message(topic, bytes.subarray(end + 1), {
+        previous,
+        position: position || undefined,
+      });
+    });
   }
 
   async subscribe(topic: string): Promise<void> {

@@ -5,6 +5,8 @@ import type { Backend, BackendFactory } from "../../layer/backend.js";
 import type { ChannelLayer } from "../../layer/channel-layer.js";
 import { factoryOf, type LayerOptions, openLayer } from "../../layer/create-layer.js";
 import { Inbox } from "../../layer/inbox.js";
+import type { Event, LayerMessage } from "../../protocol/events.js";
+import { settlesWithin } from "../../protocol/promises.js";
 import { createLogger } from "../../telemetry/logger.js";
 import { Recorder } from "../../telemetry/recorder.js";
 
@@ -76,6 +78,29 @@ export async function assertEmpty(
 ): Promise<void> {
   await sender.send(channel, { type: "marker", n: "marker" });
   assert.deepEqual(await numbers(reader, channel, 1), ["marker"]);
+}
+
+async function eventOf(connection: Inbox): Promise<Event> {
+  const event = connection.receive();
+  assert(await settlesWithin(event, PATIENCE_MS), "a connection heard nothing");
+  return event;
+}
+
+export async function messageOf(connection: Inbox): Promise<LayerMessage> {
+  const event = await eventOf(connection);
+  assert(event.type === "layer.message", `expected a message, not ${JSON.stringify(event)}`);
+  return event;
+}
+
+/** The field `n` of a connection's next `count` events, with its gaps among them. */
+export async function heard(connection: Inbox, count: number): Promise<unknown[]> {
+  const found: unknown[] = [];
+  while (found.length < count) {
+    const event = await eventOf(connection);
+    if (event.type === "layer.gap") found.push(`gap: ${event.reason}`);
+    else found.push(event.type === "layer.message" ? event.event.n : event.type);
+  }
+  return found;
 }
 
 export async function eventually(check: () => unknown): Promise<void> {

@@ -2,12 +2,16 @@ import type { BackendFactory } from "../../layer/backend.js";
 import { channelCases } from "./channels.js";
 import { eventCases } from "./events.js";
 import { groupCases } from "./groups.js";
+import { historyCases } from "./history.js";
 import { limitCases } from "./limits.js";
+import { presenceCases } from "./presence.js";
 import { Rig } from "./rig.js";
 import { stateCases } from "./state.js";
 
 export interface ConformanceCase {
   readonly name: string;
+  /** The optional part of a backend that it tests. Skip it if yours leaves that out. */
+  readonly needs: "history" | undefined;
   /** Rejects if the backend fails the case. Each call of the factory must reach the same data. */
   run(backend: string | BackendFactory): Promise<void>;
 }
@@ -19,8 +23,11 @@ export const layerConformance: readonly ConformanceCase[] = Object.entries({
   ...eventCases,
   ...limitCases,
   ...stateCases,
+  ...presenceCases,
+  ...historyCases,
 }).map(([name, check]) => ({
   name,
+  needs: name in historyCases ? "history" : undefined,
   async run(backend) {
     const rig = new Rig(backend);
     try {

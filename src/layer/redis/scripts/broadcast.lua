@@ -1,15 +1,56 @@
--- Publishes groups' messages, given as pairs of topic and message. Returns {position, channels} for
--- each whose group has fixed channels. A group's keys are its topic and a suffix.
-local keys = {}
-for i = 1, #ARGV, 2 do
-  redis.call('PUBLISH', ARGV[i], ARGV[i + 1])
-  keys[#keys + 1] = ARGV[i] .. ':channels'
-end
-if redis.call('EXISTS', unpack(keys)) == 0 then return {} end
+-- Numbers, stores and publishes groups' messages. Each is three arguments: its topic, itself, and
+-- "k" to keep it in the group's history or "s" to skip that, followed by any idempotency key.
+-- Returns {{message's index, its group's fixed channels}, ...} and {{topic, cost, ttl}, ...}.
+local KEY_MS, MAX_KEYS = 300000, 10000
 
-local now, enrolled = clock(), {}
-for position, key in ipairs(keys) do
-  local channels = redis.call('ZRANGEBYSCORE', key, now, '+inf')
-  if #channels > 0 then enrolled[#enrolled + 1] = {position - 1, channels} end
+local present, keyed = {}, false
+for i = 1, #ARGV, 3 do
+  present[#present + 1] = ARGV[i] .. ':channels'
+  present[#present + 1] = ARGV[i] .. ':history'
+  keyed = keyed or #ARGV[i + 2] > 1
 end
-return enrolled
+if not keyed and redis.call('EXISTS', unpack(present)) == 0 then
+  for i = 1, #ARGV, 3 do publish(ARGV[i], ARGV[i + 1]) end
+  return {{}, {}}
+end
+
+local now, groups, enrolled, used = clock(), {}, {}, {}
+
+-- Returns the message behind its stamp, "@<the position before it> <its own, if it is kept>\n".
+local function stamped(topic, history, message, kept)
+  local previous, previous_epoch = head_of(history), history.epoch
+  if not kept then return '@' .. previous .. ' \n' .. message end
+  if history.server ~= incarnation() then
+    history.epoch, history.server = tostring(math.max(now, previous_epoch + 1)), incarnation()
+  end
+  history.offset, history.bytes, history.grown = history.offset + 1, history.bytes + #message, true
+  local position = head_of(history)
+  redis.call('XADD', topic .. ':events', position, 'after', previous_epoch, 'at', now, 'message', message)
+  return '@' .. previous .. ' ' .. position .. '\n' .. message
+end
+
+for i = 1, #ARGV, 3 do
+  local topic, message, kept, key = ARGV[i], ARGV[i + 1], ARGV[i + 2]:sub(1, 1) == 'k', ARGV[i + 2]:sub(2)
+  local group = groups[topic] or {
+    history = load_history(topic),
+    channels = redis.call('ZRANGEBYSCORE', topic .. ':channels', now, '+inf'),
+  }
+  groups[topic] = group
+  group.keyed = group.keyed or key ~= ''
+  if key == '' or redis.call('ZADD', topic .. ':keys', 'NX', now, key) == 1 then
+    publish(topic, group.history and stamped(topic, group.history, message, kept) or message)
+    if #group.channels > 0 then enrolled[#enrolled + 1] = {(i - 1) / 3, group.channels} end
+  end
+end
+
+for topic, group in pairs(groups) do
+  if group.keyed then
+    redis.call('ZREMRANGEBYSCORE', topic .. ':keys', '-inf', now - KEY_MS)
+    redis.call('ZREMRANGEBYRANK', topic .. ':keys', 0, -MAX_KEYS - 1)
+    redis.call('PEXPIRE', topic .. ':keys', KEY_MS)
+  end
+  if group.history then
+    used[#used + 1] = {topic, save_history(topic, group.history, now), tonumber(group.history.ttl)}
+  end
+end
+return {enrolled, used}

@@ -16,5 +16,5 @@ if depth >= capacity then return {0, expired} end
 
 redis.call('XADD', stream, '*', 'expires', now + ttl, 'message', message)
 keep(stream, ttl + LINGER)
-if depth == 0 then redis.call('PUBLISH', topic, '') end
+if depth == 0 then publish(topic, '') end
 return {1, expired}

@@ -1,5 +1,5 @@
 -- Renews a node's lease and sets its shares. Returns {forgotten, grants, lapsed nodes}.
--- Each share is four more arguments: key, held, wanted, limit.
+-- Each share is five more arguments: key, held, wanted, limit, and a presence's metadata.
 local ttl, sequence, confirmed = tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
 local description = ARGV[5]
 
@@ -16,12 +16,13 @@ if latest < confirmed then
 end
 
 local grants = {}
-for i = 6, #ARGV, 4 do
+for i = 6, #ARGV, 5 do
   local key, held, wanted, limit = ARGV[i], tonumber(ARGV[i + 1]), tonumber(ARGV[i + 2]), tonumber(ARGV[i + 3])
-  local others = counted(totals, key) - counted(shares, key)
+  local total = counted(totals, key)
+  local others = total - counted(shares, key)
   local grant = math.max(0, math.min(wanted, limit - others - held))
   count(shares, key, held + grant)
-  count(totals, key, others + held + grant)
+  set_total(key, total, others + held + grant, ARGV[i + 4])
   grants[#grants + 1] = grant
 end
 return {0, grants, redis.call('ZRANGEBYSCORE', nodes, '-inf', now)}

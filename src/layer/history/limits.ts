@@ -1,0 +1,26 @@
+import type { HistoryOptions } from "../../protocol/connection.js";
+import { setting } from "../../settings/kinds.js";
+import { resolveSettings } from "../../settings/setting.js";
+import type { HistoryLimits } from "../backend.js";
+
+const historySettings = {
+  count: setting.integer("Events kept", 1000, { min: 1, max: 1_000_000 }),
+  seconds: setting.seconds("How long each is kept", 300, { min: 0.01 }),
+  bytes: setting.integer("Their size together", 1024 * 1024, { min: 1, max: 2 ** 32 }),
+};
+
+const DEFAULTS: HistoryOptions = {};
+
+/** Every socket of a consumer usually passes the same options. */
+const checked = new WeakMap<HistoryOptions, HistoryLimits>();
+
+export function historyLimits(given: HistoryOptions | true): HistoryLimits {
+  const options = given === true ? DEFAULTS : given;
+  let limits = checked.get(options);
+  if (!limits) {
+    const { count, seconds, bytes } = resolveSettings(historySettings, options);
+    limits = { count, ageMs: Math.ceil(seconds * 1000), bytes };
+    checked.set(options, limits);
+  }
+  return limits;
+}

@@ -1,0 +1,30 @@
+-- Records what histories cost, given as rows of topic, cost and time to live. Returns the topics of
+-- the least recently used ones that have to go for all to fit the budget, and forgets them.
+local expiries, costs, totals = unpack(KEYS)
+local AT_ONCE = 1000
+
+local now = clock()
+-- This goes first. A full Redis allows it, and then lets the rest through, which is when it matters.
+redis.call('ZREM', expiries, '')
+if ARGV[1] ~= '' then redis.call('HSET', totals, 'budget', ARGV[1]) end
+local budget = tonumber(redis.call('HGET', totals, 'budget')) or math.huge
+local total = tonumber(redis.call('HGET', totals, 'cost')) or 0
+
+for i = 2, #ARGV, 3 do
+  total = total + ARGV[i + 1] - (redis.call('HGET', costs, ARGV[i]) or 0)
+  redis.call('HSET', costs, ARGV[i], ARGV[i + 1])
+  redis.call('ZADD', expiries, now + ARGV[i + 2], ARGV[i])
+end
+
+local evicted = {}
+for _ = 1, AT_ONCE do
+  local topic, expires = unpack(redis.call('ZRANGE', expiries, 0, 0, 'WITHSCORES'))
+  local lapsed = topic and tonumber(expires) <= now
+  if not topic or (total <= budget and not lapsed) then break end
+  total = total - (redis.call('HGET', costs, topic) or 0)
+  redis.call('HDEL', costs, topic)
+  redis.call('ZREM', expiries, topic)
+  if not lapsed then evicted[#evicted + 1] = topic end
+end
+redis.call('HSET', totals, 'cost', total)
+return evicted

@@ -1,0 +1,3 @@
+local function publish(topic, message)
+  redis.call('PUBLISH', topic, message)
+end

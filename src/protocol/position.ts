@@ -1,0 +1,27 @@
+/**
+ * A place in a group's history, written `epoch-offset`. The offset counts events. The epoch rises
+ * whenever the backend may have lost some, so a position is never used for two events.
+ */
+export type Position = string;
+
+/** The subprotocol in which positions, gaps and acknowledgements travel. */
+export const SUBPROTOCOL = "millrace.v1";
+
+/** The query parameter in which a client says where it had got to in each group. */
+export const POSITIONS_PARAMETER = "millrace.positions";
+
+export function isPosition(text: string): boolean {
+  return /^(0|[1-9]\d{0,13})-(0|[1-9]\d{0,13})$/.test(text);
+}
+
+export function epochOf(position: Position): number {
+  return Number.parseInt(position, 10);
+}
+
+export function offsetOf(position: Position): number {
+  return Number(position.slice(position.indexOf("-") + 1));
+}
+
+export function isAfter(position: Position, other: Position): boolean {
+  return (epochOf(position) - epochOf(other) || offsetOf(position) - offsetOf(other)) > 0;
+}

@@ -1,0 +1,111 @@
+import assert from "node:assert/strict";
+import type { Inbox } from "../../layer/inbox.js";
+import { InvalidName, MessageTooLarge } from "../../protocol/errors.js";
+import { type Cases, eventually, messageOf, upTo } from "./rig.js";
+
+async function announcements(watcher: Inbox, count: number): Promise<string[]> {
+  const found: string[] = [];
+  while (found.length < count) {
+    const { event } = await messageOf(watcher);
+    found.push(`${event.type} ${event.id} ${JSON.stringify(event.meta)}`);
+  }
+  return found;
+}
+
+export const presenceCases: Cases = {
+  async "two connections of one id are one presence, announced as it comes and as it goes"(rig) {
+    const [a, b] = [await rig.node(), await rig.node()];
+    const watcher = rig.connection(b);
+    await watcher.join("room", { watchPresence: true });
+    const tabs = [rig.connection(a), rig.connection(b)];
+    for (const [tab, connection] of tabs.entries())
+      await connection.join("room", { presence: { id: "é 1", meta: { tab } } });
+    assert.deepEqual(await a.presence("room"), {
+      count: 1,
+      members: [{ id: "é 1", meta: { tab: 0 } }],
+      next: undefined,
+    });
+    tabs[0]?.leave("room");
+    await a.ledger.renew();
+    assert.equal((await b.presence("room")).count, 1);
+    tabs[1]?.end({ type: "http.disconnect" });
+    await b.ledger.renew();
+    await rig.connection(a).join("room", { presence: { id: "next" } });
+    assert.deepEqual(await announcements(watcher, 3), [
+      'presence.join é 1 {"tab":0}',
+      'presence.leave é 1 {"tab":0}',
+      "presence.join next null",
+    ]);
+  },
+
+  async "presence is listed in pages, and each group has its own"(rig) {
+    const [a, b] = [await rig.node(), await rig.node()];
+    const ids = upTo(25).map((n) => `user${String(n).padStart(2, "0")}`);
+    await Promise.all(
+      ids.map((id, n) => rig.connection(n % 2 ? a : b).join("room", { presence: { id } })),
+    );
+    for (const group of ["roo", "room ", "room1"])
+      await rig.connection(a).join(group, { presence: { id: "other" } });
+    const listed: string[] = [];
+    let after: string | undefined;
+    do {
+      const page = await a.presence("room", { after, limit: 10 });
+      assert.equal(page.count, 25);
+      listed.push(...page.members.map(({ id }) => id));
+      after = page.next;
+    } while (after !== undefined);
+    assert.deepEqual(listed, ids);
+    assert.deepEqual(await a.presence("empty"), { count: 0, members: [], next: undefined });
+  },
+
+  async "a dead node's members leave, and each leave is announced once however many nodes notice"(
+    rig,
+  ) {
+    const nodes = [await rig.node({ leaseSeconds: 0.5 }), await rig.node({ leaseSeconds: 0.5 })];
+    const layer = await rig.node();
+    const watcher = rig.connection(layer);
+    await watcher.join("room", { watchPresence: true });
+    const meta = Buffer.from(layer.roster.encode(1), "latin1");
+    const shares = ["x", "y"].map((id) => ({
+      key: `p:room\0${id}`,
+      held: 1,
+      wanted: 0,
+      limit: 0,
+      meta,
+    }));
+    const settlement = {
+      node: "dead",
+      ttlMs: 200,
+      sequence: 1,
+      confirmed: 0,
+      description: undefined,
+      shares,
+    };
+    await rig.backendOf(layer).leases.settle(settlement);
+    await eventually(async () => assert.equal((await layer.presence("room")).count, 0));
+    await Promise.all(nodes.map((node) => node.ledger.renew()));
+    await rig.connection(layer).join("room", { presence: { id: "z", meta: 1 } });
+    const expected = ["join x", "join y", "join z", "leave x", "leave y"].map(
+      (text) => `presence.${text} 1`,
+    );
+    assert.deepEqual((await announcements(watcher, 5)).sort(), expected);
+  },
+
+  async "a client that is refused, or whose presence is malformed, is never present"(rig) {
+    const layer = await rig.node();
+    await rig.connection(layer).join("room", { limit: 1 });
+    await assert.rejects(
+      rig.connection(layer).join("room", { limit: 1, presence: { id: "late" } }),
+    );
+    await assert.rejects(
+      rig.connection(layer).join("room", { presence: { id: "a\0b" } }),
+      InvalidName,
+    );
+    const meta = "x".repeat(5000);
+    await assert.rejects(
+      rig.connection(layer).join("room", { presence: { id: "a", meta } }),
+      MessageTooLarge,
+    );
+    assert.deepEqual([(await layer.presence("room")).count, layer.local.memberships], [0, 1]);
+  },
+};
