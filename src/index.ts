@@ -37,7 +37,7 @@ export { fromSession, type SessionOptions, sessions } from "./middleware/session
 export { stack } from "./middleware/stack.js";
 export type { App, Middleware, Receive, Send } from "./protocol/app.js";
 export { CloseCode } from "./protocol/close-codes.js";
-export type { Connection, FrameData, Framing } from "./protocol/connection.js";
+export type { Connection, FrameData, Framing, HistoryOptions } from "./protocol/connection.js";
 export {
   AtCapacity,
   AuthUnavailable,
@@ -62,7 +62,7 @@ export type { Event } from "./protocol/events.js";
 export { framed } from "./protocol/framed.js";
 export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
 export type { Session, User } from "./protocol/identity.js";
-export type { Layer, LayerStats, Received } from "./protocol/layer.js";
+export type { Layer, LayerStats, PresencePage, Received } from "./protocol/layer.js";
 export type { Events, LayerEvent, UntypedEvent } from "./protocol/layer-events.js";
 export type {
   ChannelScope,
