@@ -102,8 +102,17 @@ export const HISTORY_PAGE = { count: 256, bytes: 128 * 1024 } as const;
 
 /** A position is never used for two events, so the epoch rises whenever some may have been lost. */
 export interface History {
-  /** Has the group keep a history under these limits, and reads the oldest entries after `after`. */
-  read(group: string, limits: HistoryLimits, after: Position | undefined): Promise<HistoryPage>;
+  /**
+   * Has the group keep a history under these limits, and reads the oldest entries after `after`.
+   * `witnessed` vouches that `after` was once in the history, which a client's word cannot. A backend
+   * that has since lost it skips a position, so that those who were away find a hole too.
+   */
+  read(
+    group: string,
+    limits: HistoryLimits,
+    after: Position | undefined,
+    witnessed?: boolean,
+  ): Promise<HistoryPage>;
 }
 
 export interface PushOptions {

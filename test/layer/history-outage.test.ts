@@ -9,6 +9,7 @@ const app = websocket({
   connect: (ws) =>
     ws.join("room", {
       history: true,
+      after: ws.query.get("after") ?? undefined,
       presence: { id: "me" },
       watchPresence: ws.query.has("watch"),
     }),
@@ -111,4 +112,39 @@ test("a full Redis refuses a send with an error, and still serves the history", 
   await redis.call("config", "set", "maxmemory", "0");
   await send(2);
   expect(await client.json()).toBe(2);
+});
+
+test.each([
+  ["nothing has", []],
+  ["more has", [4]],
+])(
+  "a member that was away is told what Redis lost meanwhile, when %s been sent since",
+  async (_, later) => {
+    const { redis, proxy, server, client, send, cut, restart } = await setUp();
+    await send(1);
+    expect(await client.json()).toBe(1);
+    const [[position]] = await redis.call("xrange", "millrace:1:{g:room}:events", "-", "+");
+    await redis.call("save");
+    await send(2, 3);
+    expect(await client.take(2)).toEqual([2, 3]);
+    cut();
+    await restart();
+    await send(...later);
+    proxy.mode = "pass";
+    expect(await client.json()).toEqual({ gap: "history" });
+    await expect.poll(() => server.layer.ready).toBe(true);
+    await send(5);
+    const back = await server.connect(`/?after=${position}`);
+    expect(await back.take(later.length + 2)).toEqual([...later, { gap: "history" }, 5]);
+  },
+);
+
+test("a position that a client makes up is a gap for that client alone", async () => {
+  const { redis, server, client, send } = await setUp();
+  await send(1);
+  const [[position]] = await redis.call("xrange", "millrace:1:{g:room}:events", "-", "+");
+  const other = await server.connect(`/?after=${position}00`);
+  expect(await other.json()).toEqual({ gap: "history" });
+  await send(2);
+  expect(await client.take(2)).toEqual([1, 2]);
 });

@@ -107,7 +107,7 @@ export class Feed {
   /** Resolves to whether the head has been reached. */
   async #readPage(): Promise<boolean> {
     const after = this.cursor;
-    const { head, entries } = await this.read(after);
+    const { head, entries } = await this.history.read(this.group, this.limits, after, true);
     this.cursor ??= head;
     this.#release(false);
     for (const { bytes, previous, position } of entries) {

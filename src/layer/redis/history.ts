@@ -43,11 +43,16 @@ export class RedisHistory implements History {
     group: string,
     { count, ageMs, bytes }: HistoryLimits,
     after = "",
+    witnessed = false,
   ): Promise<HistoryPage> {
     const topic = this.#keys.topic(groupTopic(group));
     const ttlMs = ageMs + HISTORY_LINGER_MS;
     const args = [count, ageMs, bytes, ttlMs, after, HISTORY_PAGE.count, HISTORY_PAGE.bytes];
-    const [head, cost, entries] = await this.#link.script<Page>("read", [topic], args);
+    const [head, cost, entries] = await this.#link.script<Page>(
+      "read",
+      [topic],
+      [...args, Number(witnessed)],
+    );
     this.#opens = true;
     this.used(topic, cost, ttlMs);
     return {

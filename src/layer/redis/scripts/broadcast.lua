@@ -20,11 +20,8 @@ local now, groups, enrolled, used = clock(), {}, {}, {}
 local function stamped(topic, history, message, kept)
   local previous, previous_epoch = head_of(history), history.epoch
   if not kept then return '@' .. previous .. ' \n' .. message end
-  if history.server ~= incarnation() then
-    history.epoch, history.server = tostring(math.max(now, previous_epoch + 1)), incarnation()
-  end
-  history.offset, history.bytes, history.grown = history.offset + 1, history.bytes + #message, true
-  local position = head_of(history)
+  local position = advance(history, now)
+  history.bytes, history.grown = history.bytes + #message, true
   redis.call('XADD', topic .. ':events', position, 'after', previous_epoch, 'at', now, 'message', message)
   return '@' .. previous .. ' ' .. position .. '\n' .. message
 end

@@ -23,6 +23,15 @@ local function head_of(history)
   return history.epoch .. '-' .. history.offset
 end
 
+-- Takes the next position, in a new epoch if this server may have lost some of the last.
+local function advance(history, now)
+  if history.server ~= incarnation() then
+    history.epoch, history.server = tostring(math.max(now, history.epoch + 1)), incarnation()
+  end
+  history.offset = history.offset + 1
+  return head_of(history)
+end
+
 -- Trims a history to its limits and writes it back. Returns what it costs the budget.
 local function save_history(topic, history, now)
   local events = topic .. ':events'
