@@ -12,6 +12,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^millrace$/, replacement: source("index.ts") },
+      { find: /^millrace\/client$/, replacement: source("client/node.ts") },
       { find: /^millrace\/([\w-]+)$/, replacement: source("$1/index.ts") },
     ],
   },

@@ -28,6 +28,8 @@ function faultInSource(file, specifier, target) {
   const [from, to] = [file, target ?? ""].map((path) => path.split("/")[1]);
   const standsAlone = from === "protocol" || from === "client";
   if (!target) {
+    // Node 20 has no WebSocket, and no browser loads this entry.
+    if (file === "src/client/node.ts" && specifier === "ws") return undefined;
     if (standsAlone) return `${from} imports no package`;
     const home = HOMES[specifier.split("/")[0]];
     return home && !file.startsWith(home) ? `only ${home} imports it` : undefined;

@@ -32,6 +32,7 @@ test.each([
   ["src/routing/b.ts", "../consumers/a.js", "routing may not import consumers"],
   ["src/protocol/b.ts", "node:fs", "protocol imports no package"],
   ["src/client/b.ts", "../layer/a.js", "client imports only protocol"],
+  ["src/client/b.ts", "ws", "client imports no package"],
   ["src/layer/b.ts", "ioredis", "only src/layer/redis/ imports it"],
   ["services/x/b.ts", "../../src/layer/a.js", "use the package's public exports"],
 ])("%s may not import %s", async (file, specifier, reason) => {

@@ -8,7 +8,7 @@ import { launch } from "./process.js";
 /** `expect.poll` for hooks too, where that is not allowed. An error counts as "not yet". */
 export async function until(what, condition, ms = 30_000) {
   const deadline = Date.now() + ms;
-  for (let cause; ; await new Promise((resolve) => setTimeout(resolve, 50))) {
+  for (let cause: unknown; ; await new Promise((resolve) => setTimeout(resolve, 50))) {
     try {
       const value = await condition();
       if (value) return value;

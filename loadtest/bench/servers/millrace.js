@@ -17,6 +17,7 @@ const gateway = (name, engine) => ({
         PORT: port,
         MILLRACE_LAYER: redisUrl,
         MILLRACE_ENGINE: engine,
+        MILLRACE_HISTORY: "0",
       },
     }),
 });

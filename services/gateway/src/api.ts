@@ -19,7 +19,19 @@ async function readEvent(request: Request): Promise<UntypedEvent> {
   throw new BadRequest('the body must be a JSON object with a text "type"');
 }
 
-/** Lets other systems publish. Errors that it does not answer itself get their status from the server. */
+function pageSize(text = "100"): number {
+  if (/^\d+$/.test(text) && Number(text) <= 1000) return Number(text);
+  throw new BadRequest("limit must be a whole number from 0 to 1000");
+}
+
+/** The prefix keeps these keys apart from those of sockets. */
+function idempotencyKey(header: string | undefined): string | undefined {
+  if (header === undefined) return undefined;
+  if (/^[ -~]{1,128}$/.test(header)) return `api:${header}`;
+  throw new BadRequest("Idempotency-Key must be 1 to 128 printable ASCII characters");
+}
+
+/** Lets other systems publish and see who is present. Errors that it does not answer itself get their status from the server. */
 export function api({ apiKey }: GatewaySettings): Hono<{ Bindings: HttpScope }> {
   const expected = apiKey === undefined ? undefined : digest(apiKey);
   return new Hono<{ Bindings: HttpScope }>()
@@ -31,8 +43,17 @@ export function api({ apiKey }: GatewaySettings): Hono<{ Bindings: HttpScope }> 
         : "the API is closed: no key is set";
       return c.json({ error }, 401, { "www-authenticate": "Bearer" });
     })
+    .get("/groups/:group", async (c) => {
+      const { after, limit } = c.req.query();
+      return c.json(
+        await c.env.layer.presence(c.req.param("group"), { after, limit: pageSize(limit) }),
+      );
+    })
     .post("/groups/:group", async (c) => {
-      await c.env.layer.untyped.groupSend(c.req.param("group"), await readEvent(c.req.raw));
+      const key = idempotencyKey(c.req.header("idempotency-key"));
+      await c.env.layer.untyped.groupSend(c.req.param("group"), await readEvent(c.req.raw), {
+        key,
+      });
       return c.json({ accepted: true }, 202);
     })
     .post("/channels/:channel", async (c) => {

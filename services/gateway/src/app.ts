@@ -27,7 +27,7 @@ export default configurable(settings, (values) => {
       paths({
         "/ws/chat/:room": chat(values),
         "/ws/dashboard": dashboard(),
-        "/ws/groups": groups(),
+        "/ws/groups": groups(values),
       }),
     ),
     http: paths({ "/api/*": mount(api(values).fetch), "/*": pages() }),

@@ -1,12 +1,16 @@
 import { type App, ChannelFull, type Socket, websocket } from "millrace";
 import { z } from "zod";
+import { ANONYMOUS, keyOf, membership, nameOf, reportGap } from "./membership.js";
 import type { GatewaySettings } from "./settings.js";
 
-const ANONYMOUS = "Anonymous";
+const MAX_LISTED = 1000;
 
 const groupOf = (ws: Socket): string => `chat_${ws.params.room}`;
 
-const nameOf = ({ user }: Socket): string => (user ? user.name || user.id : ANONYMOUS);
+async function listPresent(ws: Socket): Promise<void> {
+  const { count, members } = await ws.layer.presence(groupOf(ws), { limit: MAX_LISTED });
+  await ws.send({ present: { count, members } });
+}
 
 async function postImage(ws: Socket, image: Uint8Array): Promise<void> {
   const job = {
@@ -24,21 +28,33 @@ async function postImage(ws: Socket, image: Uint8Array): Promise<void> {
   }
 }
 
-export function chat({ roomLimit }: GatewaySettings): App {
+export function chat(values: GatewaySettings): App {
+  const optionsOf = membership(values);
   return websocket({
     schema: z.object({ message: z.string().min(1).max(2000) }),
     // A send takes its place in line as it is called, so a burst stays in order without each
     // message waiting for the last one's round trip.
     concurrency: 64,
-    connect: (ws) => ws.join(groupOf(ws), { limit: roomLimit }),
-    receive: (ws, { message }) =>
-      ws.layer.groupSend(groupOf(ws), { type: "chat.message", message, user: nameOf(ws) }),
+    async connect(ws) {
+      const watchPresence = ws.query.has("presence");
+      await ws.join(groupOf(ws), { ...optionsOf(ws), limit: values.roomLimit, watchPresence });
+      if (watchPresence) await listPresent(ws);
+    },
+    receive: (ws, { message }, { id }) =>
+      ws.layer.groupSend(
+        groupOf(ws),
+        { type: "chat.message", message, user: nameOf(ws) },
+        { key: keyOf(ws, id, message) },
+      ),
     binary: postImage,
     relay: {
       "chat.message": ({ message, user = ANONYMOUS }) => ({ message, user }),
       "chat.image": ({ image, user }) => ({ image, user }),
       "chat.error": ({ error }) => ({ error }),
+      "presence.join": ({ id, meta }) => ({ joined: { id, meta } }),
+      "presence.leave": ({ id }) => ({ left: id }),
     },
-    gap: (ws) => ws.send({ gap: true }),
+    on: { "presence.reset": listPresent },
+    gap: reportGap,
   });
 }

@@ -1,5 +1,6 @@
 import { type App, type Layer, type Socket, websocket } from "millrace";
 import { measure } from "./figures.js";
+import { reportGap } from "./membership.js";
 
 const GROUP = "dashboard";
 
@@ -25,6 +26,6 @@ export function dashboard(): App {
       "data.update": ({ data = null, source }) => ({ data, source }),
       "nodes.update": ({ nodes }) => ({ nodes }),
     },
-    gap: (ws) => ws.send({ gap: true }),
+    gap: reportGap,
   });
 }

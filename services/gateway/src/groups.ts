@@ -1,6 +1,8 @@
 import { type App, Forbidden, requireUser, websocket } from "millrace";
 import { z } from "zod";
 import { isOps, OPS_GROUP } from "./dashboard.js";
+import { membership, reportGap } from "./membership.js";
+import type { GatewaySettings } from "./settings.js";
 
 /** Each group may cost a node a subscription. */
 const MAX_GROUPS = 100;
@@ -14,7 +16,8 @@ function bytesAsBase64(this: Record<string, unknown>, key: string, value: unknow
 }
 
 /** Relays every event of the groups that the user's `groups` claim names. */
-export function groups(): App {
+export function groups(values: GatewaySettings): App {
+  const optionsOf = membership(values);
   return requireUser()(
     websocket({
       connect(ws) {
@@ -22,10 +25,11 @@ export function groups(): App {
         if (!names) throw new Forbidden(`The groups claim must list 1 to ${MAX_GROUPS} names`);
         if (names.includes(OPS_GROUP) && !isOps(ws))
           throw new Forbidden(`The group ${OPS_GROUP} needs the ops claim`);
-        return Promise.all(names.map((name) => ws.join(name)));
+        const options = optionsOf(ws);
+        return Promise.all(names.map((name) => ws.join(name, options)));
       },
       relay: { "*": (event, { group }) => JSON.stringify({ group, event }, bytesAsBase64) },
-      gap: (ws) => ws.send({ gap: true }),
+      gap: reportGap,
     }),
   );
 }

@@ -19,6 +19,14 @@ export const settings = {
   userLimit: setting.integer("Sockets of one user, across the cluster; 0 is no limit", 20),
   ipLimit: setting.integer("Sockets from one address, across the cluster; 0 is no limit", 200),
   messageRate: setting.integer("Frames a second from one socket; 0 is no limit", 100),
+  history: setting.integer("Events that a group keeps for resuming clients; 0 is off", 1000, {
+    max: 1_000_000,
+  }),
+  historySeconds: setting.seconds("How long a group keeps each event", 300, { min: 1 }),
+  historyBytes: setting.integer("The size of one group's history", 1024 * 1024, {
+    min: 1,
+    max: 2 ** 32,
+  }),
   apiKey: setting.optional(
     setting.text("The bearer key of the HTTP API, which is closed without one", "", {
       expects: "at least 16 characters",

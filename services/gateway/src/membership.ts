@@ -1,0 +1,44 @@
+import { createHash, randomBytes } from "node:crypto";
+import type { Socket } from "millrace";
+import type { GatewaySettings } from "./settings.js";
+
+export const ANONYMOUS = "Anonymous";
+
+const ANONYMOUS_META = { name: ANONYMOUS };
+const MAX_LISTED_NAME = 200;
+
+type JoinOptions = NonNullable<Parameters<Socket["join"]>[1]>;
+
+export const nameOf = ({ user }: Socket): string => (user ? user.name || user.id : ANONYMOUS);
+
+const digest = (value: unknown): string =>
+  createHash("sha256").update(JSON.stringify(value)).digest("base64url").slice(0, 22);
+
+/** A user's tabs are one presence, and each anonymous socket is its own. */
+function presenceOf(ws: Socket): JoinOptions["presence"] {
+  if (!ws.user) return { id: randomBytes(6).toString("base64url"), meta: ANONYMOUS_META };
+  const { id } = ws.user;
+  return {
+    // An issuer's id may be one that presence cannot hold.
+    id: /^[^\p{Cc}\p{Cs}]+$/u.test(id) && id.length <= 200 ? id : digest(id),
+    meta: { name: nameOf(ws).slice(0, MAX_LISTED_NAME).toWellFormed() },
+  };
+}
+
+/** Gives the history and presence with which a socket joins its groups. */
+export function membership(values: GatewaySettings): (ws: Socket) => JoinOptions {
+  const { history: count, historySeconds: seconds, historyBytes: bytes } = values;
+  const history = count > 0 && { count, seconds, bytes };
+  return (ws) => ({ history: ws.layer.keepsHistory && history, presence: presenceOf(ws) });
+}
+
+/**
+ * The idempotency key of a frame. The anonymous cannot be told apart, so the text counts too: a
+ * borrowed id can then suppress only the very same words under the same name.
+ */
+export function keyOf(ws: Socket, id: string | undefined, text: string): string | undefined {
+  return id && digest([ws.user?.id, id, text]);
+}
+
+/** A client that can resume has been told already, in a record of its own. */
+export const reportGap = (ws: Socket): unknown => ws.resumable || ws.send({ gap: true });

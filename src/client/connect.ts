@@ -1,0 +1,176 @@
+import { CloseCode } from "../protocol/close-codes.js";
+import { POSITIONS_PARAMETER } from "../protocol/position.js";
+import { backOff } from "./back-off.js";
+import { Emitter } from "./emitter.js";
+import { split, type WireFrame, type WireRecord } from "./frames.js";
+import { openLink } from "./link.js";
+import { Positions } from "./positions.js";
+import { SendFailed, SendQueue } from "./send-queue.js";
+import type {
+  Client,
+  ClientEvents,
+  ClientOptions,
+  Closure,
+  State,
+  Stream,
+  StreamEvents,
+} from "./types.js";
+
+const MAX_TOKENS = 3;
+/** A timer that is given more fires at once. */
+const MAX_OPTION = 2 ** 31 - 1;
+
+interface StreamFrame {
+  readonly stream?: string;
+  readonly payload?: unknown;
+  readonly close?: Closure;
+}
+
+/** The browser's globals, which Node's types lack. */
+const page = globalThis as Pick<ClientOptions, "WebSocket"> & { location?: { href: string } };
+
+/** Connects to a consumer, and keeps connected. In a page, `url` may be relative. */
+export function connect<Incoming = unknown, Outgoing = unknown>(
+  url: string | URL,
+  options: ClientOptions = {},
+): Client<Incoming, Outgoing> {
+  const { token: source, WebSocket = page.WebSocket } = options;
+  const base = new URL(url, page.location?.href);
+  base.protocol = base.protocol.replace("http", "ws");
+  base.hash = "";
+  if (!/^wss?:$/.test(base.protocol)) throw new TypeError("The URL must be ws, wss, http or https");
+  if (!WebSocket) throw new TypeError("There is no global WebSocket: pass one as an option");
+
+  function option(
+    name: Exclude<keyof ClientOptions, "token" | "WebSocket">,
+    usual: number,
+  ): number {
+    const value = options[name] ?? usual;
+    if (value > 0 && value <= MAX_OPTION) return value;
+    throw new RangeError(`${name} must be above 0 and at most ${MAX_OPTION}`);
+  }
+
+  const events = new Emitter<ClientEvents<Incoming>>();
+  const streams = new Map<string | undefined, Emitter<StreamEvents<unknown>>>();
+  const closedStreams = new Set<string | undefined>();
+  const positions = new Positions();
+  const queue = new SendQueue(
+    option("maxQueue", 1000),
+    option("sendRate", 80),
+    option("sendTimeoutMs", 300_000),
+  );
+  const waitAfter = backOff(option("retryMs", 250), typeof source === "function" ? MAX_TOKENS : 1);
+  const link = {
+    WebSocket,
+    pingMs: option("pingMs", 10_000),
+    timeoutMs: option("timeoutMs", 10_000),
+    address,
+    onOpen,
+    onRecord,
+    onEnd,
+  };
+  let state: State = "connecting";
+  let token: string | undefined;
+  let openedAt: number | undefined;
+  /** Ends the connection, or the wait for the next. */
+  let stop = openLink(link);
+
+  async function address(): Promise<string> {
+    token ??= await (typeof source === "function" ? source() : source);
+    const target = new URL(base);
+    const query = positions.toQuery();
+    if (token) target.searchParams.set("token", token);
+    if (query) target.searchParams.set(POSITIONS_PARAMETER, query);
+    return target.href;
+  }
+
+  function enter(next: State, closure?: Closure): void {
+    state = next;
+    events.emit("state", next, closure);
+  }
+
+  function onOpen(write: (frame: WireFrame) => void): void {
+    const returned = openedAt !== undefined;
+    const lost = (prefix: string): boolean => positions.dropped || !positions.has(prefix);
+    openedAt = performance.now();
+    queue.resume(write);
+    enter("open");
+    if (!returned || state !== "open") return;
+    const missing = [...streams].filter(([name]) => lost(`${name}\n`));
+    if (lost("") || missing.length > 0) events.emit("gap", "reconnect");
+    for (const [, stream] of missing) stream.emit("gap", "reconnect");
+    positions.dropped = false;
+  }
+
+  function onRecord({ d, t, bytes, g, p, gap, ack }: WireRecord): void {
+    if (ack) queue.settle(ack);
+    if (gap) {
+      events.emit("gap", gap);
+      for (const stream of streams.values()) stream.emit("gap", gap);
+    }
+    if (g && p && !positions.advance(g, p)) return;
+    if (bytes) onBytes(bytes);
+    else if (d !== undefined || t !== undefined) onMessage(t ?? d);
+  }
+
+  function onBytes(bytes: Uint8Array): void {
+    const [name, rest] = streams.size > 0 ? split(bytes, 0) : [];
+    const stream = streams.get(name);
+    if (stream && rest) stream.emit("binary", rest);
+    else events.emit("binary", bytes);
+  }
+
+  function onMessage(message: unknown): void {
+    const { stream: name, payload, close }: StreamFrame = message ?? {};
+    const stream = streams.get(name);
+    if (!stream) events.emit("message", message as Incoming);
+    else if (!close) stream.emit("message", payload);
+    else {
+      closedStreams.add(name);
+      queue.abandon(name);
+      stream.emit("close", close);
+    }
+  }
+
+  function onEnd(closure: Closure): void {
+    const { code } = closure;
+    const waitMs = waitAfter(code, state === "open" ? performance.now() - (openedAt ?? 0) : 0);
+    if (code === CloseCode.Unauthenticated) token = undefined;
+    closedStreams.clear();
+    queue.suspend(code);
+    if (waitMs === undefined) {
+      queue.abandon();
+      return enter("closed", closure);
+    }
+    const timer = setTimeout(() => {
+      stop = openLink(link);
+    }, waitMs);
+    stop = () => {
+      clearTimeout(timer);
+      onEnd({ code: CloseCode.Normal, reason: "" });
+    };
+    enter("retrying", closure);
+  }
+
+  function send(value: unknown, stream?: string): Promise<void> {
+    if (state === "closed" || closedStreams.has(stream))
+      return Promise.reject(new SendFailed("closed"));
+    return queue.add(value, stream);
+  }
+
+  return {
+    get state() {
+      return state;
+    },
+    on: events.on,
+    send: (value) => send(value),
+    stream<In, Out>(name: string): Stream<In, Out> {
+      const stream = streams.get(name) ?? new Emitter();
+      streams.set(name, stream);
+      return { on: (stream as Emitter<StreamEvents<In>>).on, send: (value) => send(value, name) };
+    },
+    close() {
+      if (state !== "closed") stop();
+    },
+  };
+}

@@ -1,0 +1,27 @@
+type Listener<Args extends unknown[]> = (...args: Args) => void;
+
+export class Emitter<Events extends Record<keyof Events, unknown[]>> {
+  readonly #listeners: { [Name in keyof Events]?: Set<Listener<Events[Name]>> } = {};
+
+  readonly on = <Name extends keyof Events>(
+    name: Name,
+    listener: Listener<Events[Name]>,
+  ): (() => void) => {
+    const listeners = this.#listeners[name] ?? new Set();
+    this.#listeners[name] = listeners.add(listener);
+    return () => void listeners.delete(listener);
+  };
+
+  emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
+    for (const listener of [...(this.#listeners[name] ?? [])]) {
+      try {
+        listener(...args);
+      } catch (error) {
+        // It is reported as uncaught, but must not cost anyone the rest of the frame.
+        queueMicrotask(() => {
+          throw error;
+        });
+      }
+    }
+  }
+}
