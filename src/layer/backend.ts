@@ -5,7 +5,8 @@ import type { Logger } from "../protocol/telemetry.js";
  * A backend moves bytes; the core owns names, encoding and local membership. Every call settles
  * within the context's `timeoutMs` of the backend falling silent, rejects with `LayerUnavailable`
  * when it cannot be made, and is never repeated or kept for later. Calls take effect in the order
- * in which they were made. Expiry follows the backend's clock.
+ * in which they were made; on a sharded backend, those on one topic, channel or key do. Expiry
+ * follows the backend's clock.
  */
 export interface Backend {
   readonly bus: Bus;
@@ -14,6 +15,8 @@ export interface Backend {
   readonly store: ByteStore;
   /** Without it, a join that asks for history is refused. */
   readonly history?: History;
+  /** False while any link is down. For a backend with more links than one round trip would test. */
+  connected?(): boolean;
   /** Deletes all that is stored under the prefix, and nothing else. */
   flush(): Promise<void>;
   close(): Promise<void>;

@@ -73,7 +73,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   }
 
   get ready(): boolean {
-    return this.probe.passing && !this.closed;
+    return this.probe.passing && !this.closed && (this.#parts.backend.connected?.() ?? true);
   }
 
   get closed(): boolean {

@@ -23,6 +23,10 @@ const BACKENDS = new Map<string, Loader>([
   ["memory", () => import("./memory/backend.js")],
   ["redis", () => import("./redis/backend.js")],
   ["rediss", () => import("./redis/backend.js")],
+  ["redis+sentinel", () => import("./redis/backend.js")],
+  ["rediss+sentinel", () => import("./redis/backend.js")],
+  ["redis+cluster", () => import("./redis/backend.js")],
+  ["rediss+cluster", () => import("./redis/backend.js")],
 ]);
 
 export const LAYER_URL = `a URL that starts with ${[...BACKENDS.keys()].map((scheme) => `${scheme}://`).join(", ")}`;

@@ -1,34 +1,133 @@
-import type { RedisOptions } from "ioredis";
-import { InvalidSetting } from "../../protocol/errors.js";
+import { readFileSync } from "node:fs";
+import { type ConnectionOptions, createSecureContext } from "node:tls";
+import { InvalidSetting, messageOf } from "../../protocol/errors.js";
 
-export interface Address {
-  /** Names the server in errors and logs, without its password. */
-  readonly label: string;
-  readonly options: Pick<RedisOptions, "host" | "port" | "db" | "username" | "password" | "tls">;
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
 }
 
-const FORM = "A Redis layer's URL is redis://[[user]:password@]host[:port][/database]";
+/** How to get into a server, wherever it is. */
+export interface Access {
+  readonly db: number;
+  readonly username: string | undefined;
+  readonly password: string | undefined;
+  readonly tls: ConnectionOptions | undefined;
+}
+
+export interface Address {
+  readonly kind: keyof typeof FORMS;
+  /** The server, the sentinels, or some of a Cluster's nodes. */
+  readonly endpoints: readonly [Endpoint, ...Endpoint[]];
+  readonly access: Access;
+  readonly masterName: string;
+  readonly sentinelAccess: Access;
+}
+
+const FORMS = {
+  server: {
+    text: "redis://[[user]:password@]host[:port][/database]",
+    path: /^(?:\/(?<db>\d*)\/?)?$/,
+  },
+  sentinel: {
+    text: "redis+sentinel://[[user]:password@]host[:port][,host[:port]...]/master[/database]",
+    path: /^\/(?<master>[^/]+)(?:\/(?<db>\d*))?$/,
+  },
+  cluster: {
+    text: "redis+cluster://[[user]:password@]host[:port][,host[:port]...]",
+    path: /^(?:\/0?)?$/,
+  },
+};
+
+const TLS_OPTIONS = ["ca", "cert", "key", "servername"];
+const SENTINEL_OPTIONS = ["sentinelUser", "sentinelPassword"];
+
+/** Names a server in errors and logs. */
+export function labelOf({ host, port }: Endpoint): string {
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
 
 export function parseAddress(text: string): Address {
-  // The cause is left out on purpose: it would quote the URL, password and all.
+  const kind = (["sentinel", "cluster"] as const).find((name) =>
+    text.replace(/^rediss?/, "").startsWith(`+${name}:`),
+  );
   try {
-    const url = new URL(text);
-    const database = url.pathname.replace(/^\/|\/$/g, "");
-    if (url.hostname !== "" && /^\d*$/.test(database) && !url.search && !url.hash) {
-      const host = url.hostname.replace(/^\[|\]$/g, "");
-      const port = Number(url.port || 6379);
-      return {
-        label: `${url.hostname}:${port}`,
-        options: {
-          host,
-          port,
-          db: Number(database),
-          username: decodeURIComponent(url.username) || undefined,
-          password: decodeURIComponent(url.password) || undefined,
-          tls: url.protocol === "rediss:" ? {} : undefined,
-        },
-      };
+    return parse(text, kind ?? "server");
+  } catch (error) {
+    if (error instanceof InvalidSetting) throw error;
+    // The cause is left out on purpose: it would quote the URL, password and all.
+    throw new InvalidSetting(
+      `A Redis layer's URL is ${FORMS[kind ?? "server"].text}, with special characters in the password percent-encoded`,
+    );
+  }
+}
+
+function parse(text: string, kind: Address["kind"]): Address {
+  // `URL` takes one host only.
+  const [, start, hosts = "", rest] = /^([^/]+\/\/(?:[^/?#]*@)?)([^/?#]*)(.*)$/.exec(text) ?? [];
+  const url = new URL(`${start}host${rest}`);
+  const [first, ...others] = hosts.split(",").map((host) => endpointOf(host, kind));
+  const path = FORMS[kind].path.exec(url.pathname);
+  if (!first || !path || url.hash || (kind === "server" && others.length > 0))
+    throw new SyntaxError();
+
+  const secure = url.protocol.startsWith("rediss");
+  // A "+" stands for itself, as it does in the password before the "@".
+  const options = new URLSearchParams(url.search.replaceAll("+", "%2B"));
+  const known = [...(secure ? TLS_OPTIONS : []), ...(kind === "sentinel" ? SENTINEL_OPTIONS : [])];
+  if ([...options.keys()].some((name) => !known.includes(name))) {
+    throw new InvalidSetting(
+      `A Redis layer's URL has an option that does not apply. One that starts with rediss takes ${TLS_OPTIONS.join(", ")}; one for Sentinel takes ${SENTINEL_OPTIONS.join(", ")}`,
+    );
+  }
+  const tls = secure ? tlsOf(options) : undefined;
+  return {
+    kind,
+    endpoints: [first, ...others],
+    masterName: decodeURIComponent(path.groups?.master ?? ""),
+    access: {
+      db: Number(path.groups?.db ?? 0),
+      username: decodeURIComponent(url.username) || undefined,
+      password: decodeURIComponent(url.password) || undefined,
+      tls,
+    },
+    sentinelAccess: {
+      db: 0,
+      username: options.get("sentinelUser") || undefined,
+      password: options.get("sentinelPassword") || undefined,
+      tls,
+    },
+  };
+}
+
+function endpointOf(text: string, kind: Address["kind"]): Endpoint {
+  const { hostname, port } = new URL(`redis://${text}`);
+  if (hostname === "") throw new SyntaxError();
+  return {
+    host: hostname.replace(/^\[|\]$/g, ""),
+    port: Number(port || (kind === "sentinel" ? 26379 : 6379)),
+  };
+}
+
+function tlsOf(options: URLSearchParams): ConnectionOptions {
+  const tls: ConnectionOptions = {};
+  for (const name of ["ca", "cert", "key"] as const) {
+    const file = options.get(name);
+    try {
+      if (file !== null) tls[name] = readFileSync(file);
+    } catch (cause) {
+      const reason = `The "${name}" file in a Redis layer's URL cannot be read: ${messageOf(cause)}`;
+      throw new InvalidSetting(reason, { cause });
     }
-  } catch {}
-  throw new InvalidSetting(`${FORM}, with special characters in the password percent-encoded`);
+  }
+  const servername = options.get("servername");
+  if (servername) tls.servername = servername;
+  // ioredis stops reconnecting if `tls.connect` throws, so find bad files now.
+  try {
+    createSecureContext(tls);
+  } catch (cause) {
+    const reason = `The TLS files in a Redis layer's URL cannot be used: ${messageOf(cause)}`;
+    throw new InvalidSetting(reason, { cause });
+  }
+  return tls;
 }

@@ -1,38 +1,42 @@
 import type { BackendFactory, ByteStore } from "../backend.js";
 import { parseAddress } from "./address.js";
 import { redisBus } from "./bus.js";
+import { Cluster } from "./cluster/cluster.js";
 import { RedisHistory } from "./history.js";
 import { Keys } from "./keys.js";
 import { redisLeases } from "./leases.js";
-import { asBuffer, Link } from "./link.js";
+import { asBuffer, type Deployment, type Link } from "./link.js";
 import { redisQueues } from "./queues.js";
-import { Subscriber } from "./subscriber.js";
+import { MonitoredServer } from "./sentinel/monitored-server.js";
+import { Server } from "./server.js";
 
-/** Two connections to one Redis: one for commands, and one that listens. */
+const DEPLOYMENTS = { server: Server, sentinel: MonitoredServer, cluster: Cluster };
+
 export function backendAt(url: string): BackendFactory {
   const address = parseAddress(url);
   return async (context) => {
-    const keys = new Keys(context.prefix, address.options.db ?? 0);
-    const link = new Link(address, context, () => context.restored([]));
-    const subscriber = new Subscriber(address, keys, context);
+    const keys = new Keys(context.prefix, address.access.db);
+    const deployment: Deployment = new DEPLOYMENTS[address.kind](address, keys, context);
+    const { link } = deployment;
     const history = new RedisHistory(link, keys, context);
     const close = async (): Promise<void> => {
       await history.report();
-      await Promise.all([link.close(), subscriber.link.close()]);
+      await deployment.close();
     };
     try {
-      await Promise.all([link.connect(), subscriber.link.connect()]);
+      await deployment.connect();
     } catch (error) {
       await close();
       throw error;
     }
     return {
-      bus: redisBus(link, subscriber, keys, history),
+      bus: redisBus(deployment, keys, history),
       history,
       queues: redisQueues(link, keys),
       leases: redisLeases(link, keys),
       store: redisStore(link, keys),
-      flush: () => flush(link, keys),
+      connected: () => deployment.connected(),
+      flush: () => flush(deployment, keys),
       close,
     };
   };
@@ -54,13 +58,16 @@ function redisStore(link: Link, keys: Keys): ByteStore {
   };
 }
 
-async function flush(link: Link, keys: Keys): Promise<void> {
-  let cursor = "0";
-  do {
-    const [next, found] = await link.call((redis) =>
-      redis.scan(cursor, "MATCH", keys.all, "COUNT", 1000),
-    );
-    if (found.length > 0) await link.call((redis) => redis.unlink(found));
-    cursor = next;
-  } while (cursor !== "0");
+async function flush(deployment: Deployment, keys: Keys): Promise<void> {
+  const { link } = deployment;
+  for (const master of deployment.masters()) {
+    let cursor = "0";
+    do {
+      const [next, found] = await master.call((redis) =>
+        redis.scan(cursor, "MATCH", keys.all, "COUNT", 1000),
+      );
+      await Promise.all(found.map((key) => link.call((redis) => redis.unlink(key))));
+      cursor = next;
+    } while (cursor !== "0");
+  }
 }

@@ -21,11 +21,11 @@ interface Batch {
   readonly results: Deferred<readonly string[]>[];
 }
 
-/** Sends a turn's group messages in one command, which costs both sides far less than one each. */
+/** Sends a turn's group messages in one command per Cluster slot, which costs far less than one each. */
 export class Broadcasts {
   readonly #link: Link;
   readonly #history: RedisHistory;
-  #batch: Batch | undefined;
+  #batches: Map<number, Batch> | undefined;
 
   constructor(link: Link, history: RedisHistory) {
     this.#history = history;
@@ -38,11 +38,16 @@ export class Broadcasts {
     message: Uint8Array,
     { keep, key = "" }: BroadcastOptions,
   ): Promise<readonly string[]> {
-    if (!this.#batch) {
-      this.#batch = { topic, args: [], bytes: 0, results: [] };
+    if (!this.#batches) {
       this.#link.beforeNextCall(() => this.#flush());
+      this.#batches = new Map();
     }
-    const batch = this.#batch;
+    const slot = this.#link.slotOf(topic);
+    let batch = this.#batches.get(slot);
+    if (!batch) {
+      batch = { topic, args: [], bytes: 0, results: [] };
+      this.#batches.set(slot, batch);
+    }
     const result = deferred<readonly string[]>();
     batch.args.push(topic, asBuffer(message), (keep ? "k" : "s") + key);
     batch.bytes += message.length;
@@ -51,9 +56,12 @@ export class Broadcasts {
   }
 
   #flush(): void {
-    if (!this.#batch) return;
-    const { topic, args, results } = this.#batch;
-    this.#batch = undefined;
+    const batches = this.#batches;
+    this.#batches = undefined;
+    for (const batch of batches?.values() ?? []) this.#run(batch);
+  }
+
+  #run({ topic, args, results }: Batch): void {
     this.#link.script<Reply>("broadcast", [topic], args).then(
       ([enrolled, used]) => {
         for (const [group, cost, ttlMs] of used) this.#history.used(String(group), cost, ttlMs);

@@ -2,15 +2,9 @@ import { type Bus, groupTopic } from "../backend.js";
 import { Broadcasts } from "./broadcasts.js";
 import type { RedisHistory } from "./history.js";
 import type { Keys } from "./keys.js";
-import { asBuffer, type Link } from "./link.js";
-import type { Subscriber } from "./subscriber.js";
+import { asBuffer, type Deployment } from "./link.js";
 
-export function redisBus(
-  link: Link,
-  subscriber: Subscriber,
-  keys: Keys,
-  history: RedisHistory,
-): Bus {
+export function redisBus({ link, subscriber }: Deployment, keys: Keys, history: RedisHistory): Bus {
   const enrolled = (group: string): string => keys.beside(groupTopic(group), "channels");
   const broadcasts = new Broadcasts(link, history);
   return {
@@ -18,7 +12,7 @@ export function redisBus(
     unsubscribe: (topic) => subscriber.unsubscribe(topic),
 
     async publish(topic, bytes) {
-      return (await link.call((redis) => redis.publish(keys.topic(topic), asBuffer(bytes)))) > 0;
+      return (await link.publish(keys.topic(topic), asBuffer(bytes))) > 0;
     },
 
     broadcast: (group, bytes, options) =>

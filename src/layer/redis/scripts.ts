@@ -9,6 +9,7 @@ const SOURCES = {
   broadcast: ["clock", "publish", "history", "broadcast"],
   read: ["clock", "history", "read"],
   budget: ["clock", "budget"],
+  tell: ["publish", "tell"],
   evict: ["evict"],
   present: ["present"],
   enrol: ["clock", "enrol"],
@@ -22,9 +23,17 @@ const SOURCES = {
 
 export type ScriptName = keyof typeof SOURCES;
 
-export const scripts = Object.fromEntries(
-  Object.entries(SOURCES).map(([name, parts]) => [
-    `millrace_${name}`,
-    { lua: parts.map(read).join("\n") },
-  ]),
-);
+export type Scripts = Record<string, { lua: string }>;
+
+function assemble(preamble: string): Scripts {
+  return Object.fromEntries(
+    Object.entries(SOURCES).map(([name, parts]) => [
+      `millrace_${name}`,
+      { lua: [preamble, ...parts.map(read)].join("\n") },
+    ]),
+  );
+}
+
+export const serverScripts = assemble("local PUBLISH = 'PUBLISH'");
+/** The last key is the router's guard against migration, and none of the script's business. */
+export const clusterScripts = assemble("local PUBLISH = 'SPUBLISH'; table.remove(KEYS)");

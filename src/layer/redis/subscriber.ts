@@ -1,33 +1,23 @@
 import type { BackendContext } from "../backend.js";
-import type { Address } from "./address.js";
+import type { Connection } from "./connection.js";
 import type { Keys } from "./keys.js";
-import { Link } from "./link.js";
-
-/** Starts the line that broadcast.lua puts before a message. No encoded value starts with it. */
-const STAMPED = "@".charCodeAt(0);
+import { handOver } from "./stamp.js";
 
 const TOPICS_PER_COMMAND = 1000;
 
 /** The connection that listens. It reports itself restored only once Redis has every topic again. */
 export class Subscriber {
-  readonly link: Link;
+  readonly link: Connection;
   readonly #keys: Keys;
   readonly #context: BackendContext;
   readonly #topics = new Set<string>();
 
-  constructor(address: Address, keys: Keys, context: BackendContext) {
+  constructor(open: (onReconnect: () => void) => Connection, keys: Keys, context: BackendContext) {
     this.#keys = keys;
     this.#context = context;
-    this.link = new Link(address, context, () => void this.#restore());
+    this.link = open(() => void this.#restore());
     this.link.redis.on("messageBuffer", (name: Buffer, bytes: Buffer) => {
-      const topic = keys.topicIn(name.toString());
-      if (bytes[0] !== STAMPED) return context.message(topic, bytes);
-      const end = bytes.indexOf("\n");
-      const [previous = "", position] = bytes.toString("latin1", 1, end).split(" ");
-      context.message(topic, bytes.subarray(end + 1), {
-        previous,
-        position: position || undefined,
-      });
+      handOver(context, keys.topicIn(name.toString()), bytes);
     });
   }
 

@@ -1,3 +1,4 @@
+-- PUBLISH names the command, which is SPUBLISH on a Cluster. The topic must be in the script's slot.
 local function publish(topic, message)
-  redis.call('PUBLISH', topic, message)
+  return redis.call(PUBLISH, topic, message)
 end

@@ -1,0 +1,26 @@
+import type { Endpoint } from "../address.js";
+import type { Connection } from "../connection.js";
+
+/** One node's view of who serves which slots. */
+export interface Layout {
+  /** Rises with each failover, so the highest marks the best informed node. */
+  readonly epoch: number;
+  readonly ranges: readonly { from: number; to: number; master: Endpoint }[];
+  readonly nodes: readonly Endpoint[];
+}
+
+export async function layoutAt(node: Connection): Promise<Layout> {
+  const [info, slots] = await Promise.all([
+    node.call((redis) => redis.cluster("INFO")),
+    node.call((redis) => redis.cluster("SLOTS")),
+  ]);
+  const nodes: Endpoint[] = [];
+  const ranges = slots.flatMap(([from, to, ...servers]) => {
+    // No host means the one that was asked.
+    const serving = servers.map(([host, port]) => ({ host: host || node.endpoint.host, port }));
+    nodes.push(...serving);
+    return serving.slice(0, 1).map((master) => ({ from, to, master }));
+  });
+  if (ranges.length === 0) throw new Error("a node knows of no slots");
+  return { epoch: Number(/cluster_current_epoch:(\d+)/.exec(info)?.[1]), ranges, nodes };
+}
