@@ -70,7 +70,7 @@ export function connect<Incoming = unknown, Outgoing = unknown>(
     onEnd,
   };
   let state: State = "connecting";
-  let token: string | undefined;
+  let token: string | null | undefined;
   let openedAt: number | undefined;
   /** Ends the connection, or the wait for the next. */
   let stop = openLink(link);

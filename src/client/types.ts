@@ -67,7 +67,7 @@ export interface SocketLike {
 
 export interface ClientOptions {
   /** Sent as `?token=`. A function is called at the start, and again after each 4001. */
-  readonly token?: string | (() => string | Promise<string>) | undefined;
+  readonly token?: string | null | (() => string | Promise<string>) | undefined;
   /** Default: the global one in a browser, and `ws` in Node. */
   readonly WebSocket?: (new (url: string, protocol: string) => SocketLike) | undefined;
   /** The first wait before a reconnect. It doubles, to 20 times as much. Default: 250. */

@@ -14,10 +14,11 @@ export const PHONE = { viewport: { width: 320, height: 640 }, isMobile: true, ha
 /** Gateways over one real Redis. */
 export function useNodes() {
   const redis = useRedis();
-  return async (settings = {}, options = {}) => {
+  const start = async (settings = {}, options = {}) => {
     const app = gateway.build({ jwtSecret: SECRET, apiKey: API_KEY, anonymous: true, ...settings });
     return served(app, { layer: redis.url, leaseSeconds: 3, ...options });
   };
+  return Object.assign(start, { layerUrl: () => redis.url });
 }
 
 export async function startThumbnails({ layer }) {

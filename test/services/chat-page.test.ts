@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
 import sharp from "sharp";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { sign } from "../support/identity.js";
 import { freePort } from "../support/ports.js";
+import { millrace } from "../support/process.js";
 import { inState, overflowOf, PHONE, startThumbnails, useNodes, useTabs } from "./browser.js";
 
 const node = useNodes();
@@ -16,6 +17,7 @@ async function enter(server, path = "/chat/a/", options = {}) {
 
 const draft = (page) => page.getByRole("textbox", { name: "Message" });
 const posts = (page) => page.locator(".post p").allTextContents();
+const people = (page) => page.locator("#people li").allTextContents();
 
 async function say(page, text) {
   await draft(page).fill(text);
@@ -58,21 +60,70 @@ test("a photo over the frame limit reaches the room, and a file that is no image
       .poll(() => shown.evaluate((image) => [image.naturalWidth, image.naturalHeight]))
       .toEqual([256, 128]);
   }
-  expect(await one.getByText("Reconnected").count()).toBe(0);
+  expect(await one.getByText("missed").count()).toBe(0);
 });
 
-test("a tab comes back after a drain, and keeps the draft that it could not send", async () => {
-  const drained = await node({}, { port: await freePort() });
-  const one = await enter(drained);
-  const two = await enter(await node());
+async function nodeProcess(port) {
+  const env = {
+    PORT: `${port}`,
+    MILLRACE_LAYER: node.layerUrl(),
+    MILLRACE_LEASE_SECONDS: "3",
+    MILLRACE_DRAIN_SECONDS: "1",
+  };
+  const program = millrace(["serve", "services/gateway/dist/app.js"], { env });
+  onTestFinished(() => program.kill());
+  const url = `http://127.0.0.1:${port}`;
+  await expect.poll(() => fetch(`${url}/readyz`).then(({ status }) => status)).toBe(200);
+  return { ...program, url };
+}
+
+test.each(["SIGKILL", "SIGTERM"])(
+  "a tab misses nothing across its node's %s, and sends what it wrote meanwhile",
+  async (signal) => {
+    const port = await freePort();
+    const path = `/chat/${signal}/`;
+    const doomed = await nodeProcess(port);
+    const one = await enter(doomed, path);
+    const two = await enter(await node(), path);
+    await say(two, "before");
+    await expect.poll(() => posts(one)).toEqual(["before"]);
+    doomed.signal(signal);
+    await doomed.exited;
+    await inState(one, "Reconnecting");
+    await say(two, "meanwhile");
+    await say(one, "queued");
+    await expect.poll(() => people(two)).toEqual(["Anonymous"]);
+    await nodeProcess(port);
+    for (const page of [one, two]) {
+      await expect.poll(() => posts(page)).toEqual(["before", "meanwhile", "queued"]);
+      await expect.poll(() => people(page)).toEqual(["Anonymous × 2"]);
+      expect(await page.getByText("missed").count()).toBe(0);
+    }
+  },
+);
+
+test("with history off, a tab that comes back says that it may have missed messages", async () => {
+  const drained = await node({ history: 0 }, { port: await freePort() });
+  const page = await enter(drained, "/chat/forgetful/");
   await drained.close();
-  await inState(one, "Reconnecting");
-  await say(one, "still here");
-  await one.getByText("Not sent").waitFor();
-  await node({}, { port: drained.port });
-  await one.getByText("Reconnected").waitFor();
-  await draft(one).press("Enter");
-  await expect.poll(() => posts(two)).toEqual(["still here"]);
+  await node({ history: 0 }, { port: drained.port });
+  await expect.poll(() => page.getByText("may have missed").count()).toBe(1);
+});
+
+test("two tabs of one user are one presence, which goes with the last", async () => {
+  const servers = [await node(), await node()];
+  const watcher = await enter(servers[0], "/chat/who/");
+  const path = `/chat/who/?token=${await sign({ name: "tab-owner" })}`;
+  const tabs = [await enter(servers[0], path), await enter(servers[1], path)];
+  for (const page of [watcher, ...tabs])
+    await expect.poll(() => people(page)).toEqual(["Anonymous", "tab-owner"]);
+  await tabs[1].close();
+  await expect.poll(servers[1].held).toMatchObject({ memberships: 0, slots: 0 });
+  await say(tabs[0], "still here");
+  await expect.poll(() => posts(watcher)).toEqual(["still here"]);
+  expect(await watcher.locator("#people-title").textContent()).toBe("2 here");
+  await tabs[0].close();
+  await expect.poll(() => people(watcher)).toEqual(["Anonymous"]);
 });
 
 test("a refused tab says why: it stops without a token, and waits for a full room", async () => {

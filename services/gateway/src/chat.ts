@@ -53,6 +53,7 @@ export function chat(values: GatewaySettings): App {
       "chat.error": ({ error }) => ({ error }),
       "presence.join": ({ id, meta }) => ({ joined: { id, meta } }),
       "presence.leave": ({ id }) => ({ left: id }),
+      "presence.reset": () => ({ listing: true }),
     },
     on: { "presence.reset": listPresent },
     gap: reportGap,

@@ -1,3 +1,5 @@
+import { createRequire } from "node:module";
+import { join } from "node:path";
 import { type App, type HeaderList, type Middleware, paths, staticFiles } from "millrace";
 
 const POLICY = [
@@ -29,6 +31,7 @@ const secured: Middleware = (app) => (scope, receive, send) =>
 
 export function pages(): App {
   const files = staticFiles(new URL("../public", import.meta.url));
+  const build = join(createRequire(import.meta.url).resolve("millrace/client"), "../..");
   const page =
     (path: string): App =>
     (scope, receive, send) =>
@@ -38,6 +41,8 @@ export function pages(): App {
       "/": page("/chat.html"),
       "/chat/:room": page("/chat.html"),
       "/dashboard": page("/dashboard.html"),
+      "/static/millrace/client/*": staticFiles(join(build, "client")),
+      "/static/millrace/protocol/*": staticFiles(join(build, "protocol")),
       "/static/*": files,
     }),
   );

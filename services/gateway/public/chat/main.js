@@ -1,8 +1,9 @@
 import { byId } from "../dom.js";
-import { connect } from "../socket.js";
+import { connect } from "../millrace/client/index.js";
 import { showState } from "../status.js";
 import { takeToken } from "../token.js";
 import { jumpToLatest, showImage, showMessage, showNotice } from "./log.js";
+import { expectList, showPeople } from "./people.js";
 import { shrink } from "./photo.js";
 import { currentRoom, showRooms } from "./rooms.js";
 
@@ -16,34 +17,42 @@ showRooms(room);
 // On a touch screen, focus would raise the keyboard over the conversation.
 if (matchMedia("(pointer: fine)").matches) draft.focus();
 
-const socket = connect(`/ws/chat/${encodeURIComponent(room)}/`, {
-  token: takeToken(),
-  onState(state, reason) {
-    showState(state, reason);
-    if (state !== "open") return;
-    showNotice(
-      wasOpen ? "Reconnected. You may have missed messages meanwhile." : `You are in ${room}.`,
-    );
-    wasOpen = true;
-  },
-  onFrame({ message, image, user, error, gap }) {
-    if (gap) showNotice("Some messages were missed.", "problem");
-    else if (error) showNotice(`Not posted: ${error}.`, "problem");
-    else if (image) showImage(String(user), image);
-    else if (message !== undefined) showMessage(String(user), String(message));
-  },
+const client = connect(`/ws/chat/${encodeURIComponent(room)}/?presence`, { token: takeToken() });
+
+client.on("state", (state, closure) => {
+  showState(state, closure);
+  if (state !== "open") return;
+  expectList();
+  if (!wasOpen) showNotice(`You are in ${room}.`);
+  wasOpen = true;
+});
+client.on("gap", () => showNotice("You may have missed messages here.", "problem"));
+client.on("message", (frame) => {
+  const { message, image, user, error } = frame;
+  if (error) showNotice(`Not posted: ${error}.`, "problem");
+  else if (image) showImage(String(user), image);
+  else if (message !== undefined) showMessage(String(user), String(message));
+  else if (frame.listing) expectList();
+  else if (frame.present || frame.joined || frame.left) showPeople(frame);
 });
 
 function post(value) {
-  const sent = socket.send(value);
-  if (!sent) showNotice("Not sent, because you are not connected.", "problem");
+  if (client.state === "retrying") showNotice("That will be sent when you are connected again.");
   jumpToLatest();
-  return sent;
+  return client.send(value);
+}
+
+async function postMessage(message) {
+  try {
+    await post({ message });
+  } catch {
+    showNotice(`This may not have been sent: ${message}`, "problem");
+  }
 }
 
 async function postImage(file) {
   try {
-    post(await shrink(file));
+    await post(await (await shrink(file)).arrayBuffer());
   } catch (error) {
     showNotice(error.message, "problem");
   }
@@ -58,7 +67,8 @@ function takeImage(event, [file]) {
 byId("post").onsubmit = (event) => {
   event.preventDefault();
   const message = draft.value.trim();
-  if (message && post({ message })) draft.value = "";
+  if (message) postMessage(message);
+  draft.value = "";
   draft.focus();
 };
 draft.onkeydown = (event) => {

@@ -1,5 +1,5 @@
 import { byId } from "../dom.js";
-import { connect } from "../socket.js";
+import { connect } from "../millrace/client/index.js";
 import { showState } from "../status.js";
 import { takeToken } from "../token.js";
 import { Chart } from "./chart.js";
@@ -14,21 +14,20 @@ const totals = FIGURES.map((figure) => ({ figure, chart: new Chart(figure.name, 
 byId("totals").append(...totals.map(({ chart }) => chart.element));
 byId("origin").textContent = location.origin;
 
+const client = connect("/ws/dashboard/", { token: takeToken(), maxQueue: 1 });
+
 function refresh() {
-  if (!document.hidden) socket.send("refresh");
+  // A request that fails is made good by the next.
+  if (!document.hidden && client.state === "open") client.send("refresh").catch(() => {});
 }
 
-const socket = connect("/ws/dashboard/", {
-  token: takeToken(),
-  onState(state, reason) {
-    showState(state, reason);
-    document.body.dataset.state = state;
-    if (state === "open") refresh();
-  },
-  onFrame({ data, source, nodes }) {
-    if (nodes) showNodes(nodes);
-    else if (source !== "cluster") showPosted(data);
-    else for (const { figure, chart } of totals) chart.add(read(data, figure));
-  },
+client.on("state", (state, closure) => {
+  showState(state, closure);
+  refresh();
+});
+client.on("message", ({ data, source, nodes }) => {
+  if (nodes) showNodes(nodes);
+  else if (source !== "cluster") showPosted(data);
+  else for (const { figure, chart } of totals) chart.add(read(data, figure));
 });
 setInterval(refresh, REFRESH_MS);
