@@ -62,7 +62,7 @@ export type { Event } from "./protocol/events.js";
 export { framed } from "./protocol/framed.js";
 export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
 export type { Session, User } from "./protocol/identity.js";
-export type { Layer, LayerStats, PresencePage, Received } from "./protocol/layer.js";
+export type { DeadLetter, Layer, LayerStats, PresencePage, Received } from "./protocol/layer.js";
 export type { Events, LayerEvent, UntypedEvent } from "./protocol/layer-events.js";
 export type {
   ChannelScope,

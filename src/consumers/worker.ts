@@ -1,5 +1,5 @@
 import type { App } from "../protocol/app.js";
-import { NoRoute } from "../protocol/errors.js";
+import { NoRoute, quote } from "../protocol/errors.js";
 import type { ChannelOptions } from "../protocol/events.js";
 import type { Layer } from "../protocol/layer.js";
 import type { ChannelScope } from "../protocol/scope.js";
@@ -16,10 +16,12 @@ export interface Job {
   readonly log: Logger;
   /** Aborts when a stopping worker can wait for the job no longer. */
   readonly signal: AbortSignal;
+  /** On a durable channel, the same at each try, and so fit for an idempotency key. */
+  readonly id: string | undefined;
   /** How often this message has been put back. */
   readonly retries: number;
   /** Puts the message back when the handler returns, to be consumed later. */
-  retry(): Promise<void>;
+  retry(options?: { readonly delaySeconds?: number | undefined }): Promise<void>;
 }
 
 export interface WorkerConsumer extends ChannelOptions {
@@ -39,11 +41,14 @@ export function worker({ on, atomic, ...options }: WorkerConsumer): App {
     if (message.type === "channel.connect") return send({ ...options, type: "channel.accept" });
     if (message.type !== "layer.message") return;
     const { channel, layer, telemetry, signal } = scope;
-    const retry = (): Promise<void> => send({ type: "channel.retry" });
-    const retries = message.retries ?? 0;
+    const { event, jobId: id, retries = 0 } = message;
+    if (id !== undefined && !table.has(event.type))
+      return send({ type: "channel.reject", reason: `no handler for ${quote(event.type)}` });
+    const retry: Job["retry"] = (later) =>
+      send({ type: "channel.retry", delaySeconds: later?.delaySeconds });
     await handle(
       table,
-      { scope, channel, layer, log: telemetry.log, signal, retries, retry },
+      { scope, channel, layer, log: telemetry.log, signal, id, retries, retry },
       message,
     );
   };

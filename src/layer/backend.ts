@@ -1,5 +1,6 @@
 import type { Position } from "../protocol/position.js";
 import type { Logger } from "../protocol/telemetry.js";
+import type { Jobs } from "./jobs/contract.js";
 
 /**
  * A backend moves bytes; the core owns names, encoding and local membership. Every call settles
@@ -17,6 +18,8 @@ export interface Backend {
   readonly history?: History;
   /** False while any link is down. For a backend with more links than one round trip would test. */
   connected?(): boolean;
+  /** Without it, durable channels and delayed sends are refused. */
+  readonly jobs?: Jobs;
   /** Deletes all that is stored under the prefix, and nothing else. */
   flush(): Promise<void>;
   close(): Promise<void>;
@@ -121,6 +124,8 @@ export interface History {
 export interface PushOptions {
   readonly capacity: number;
   readonly ttlMs: number;
+  /** Marks the channel for good: none of its messages expires. Set only for a backend with `jobs`. */
+  readonly durable: boolean;
 }
 
 export interface Pushed {
@@ -133,15 +138,27 @@ export interface Taken {
   readonly messages: readonly Uint8Array[];
   readonly expired: number;
   readonly more: boolean;
+  /** With `jobs`: until the next delayed message is due, if there is one. */
+  readonly dueMs?: number | undefined;
+}
+
+export interface Measured {
+  /** Messages that could be taken now, and how long the oldest has waited. */
+  readonly depth: number;
+  readonly oldestMs: number;
+  /** With `jobs`: those not yet due, those in workers' hands, and dead letters. */
+  readonly delayed?: number;
+  readonly held?: number;
+  readonly dead?: number;
 }
 
 /** Fixed channels: first in, first out, and each message to one taker. */
 export interface Queues {
   /** Appends unless full. A push to an empty queue also publishes on its `queueTopic`. */
   push(channel: string, bytes: Uint8Array, options: PushOptions): Promise<Pushed>;
-  /** Removes up to `count` messages without waiting for any. */
+  /** Removes up to `count` messages without waiting for any. Delayed ones that are due go first. */
   take(channel: string, count: number): Promise<Taken>;
-  measure(channel: string): Promise<{ readonly depth: number; readonly oldestMs: number }>;
+  measure(channel: string): Promise<Measured>;
 }
 
 /** A node's share of one key: `held` slots stand whatever the limit; `wanted` more are asked for. */

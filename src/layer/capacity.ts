@@ -26,7 +26,7 @@ export const channelCapacitySetting: Setting<ChannelCapacity> = {
     ),
 };
 
-function patternOf(channels: string | RegExp): RegExp {
+export function patternOf(channels: string | RegExp): RegExp {
   if (channels instanceof RegExp) return channels;
   return new RegExp(`^${channels.replace(/[^\w*]/g, "\\$&").replaceAll("*", ".*")}$`);
 }

@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
 import { ChannelFull, InvalidName, InvalidSetting } from "../protocol/errors.js";
 import type {
+  DeadLetters,
   GroupSendOptions,
   Layer,
   LayerStats,
@@ -9,14 +10,19 @@ import type {
   PresenceOptions,
   PresencePage,
   Received,
+  SendOptions,
   Store,
   TraceContext,
 } from "../protocol/layer.js";
 import type { UntypedEvent } from "../protocol/layer-events.js";
 import type { Recorder } from "../telemetry/recorder.js";
 import { tracePublish } from "../telemetry/tracing.js";
+import type { Message } from "./codec.js";
 import { FixedChannels } from "./fixed-channels.js";
 import { Groups } from "./groups.js";
+import { createDeadLetters } from "./jobs/dead-letters.js";
+import { dueOf, jobsOf } from "./jobs/due.js";
+import { TIMERS_CHANNEL, Timers } from "./jobs/timers.js";
 import { Ledger } from "./ledger.js";
 import { checkKey, groupName, ownerOf } from "./names.js";
 import type { Parts } from "./parts.js";
@@ -44,6 +50,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   readonly probe: Probe;
   readonly revocations: Revocations;
   readonly fixedChannels: FixedChannels;
+  readonly timers: Timers;
+  readonly deadLetters: DeadLetters;
   readonly processChannels = new ProcessChannels(this);
   readonly #parts: Parts;
   readonly #switchboard: Switchboard;
@@ -61,6 +69,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.roster = new Presence(parts);
     this.keepsHistory = parts.backend.history !== undefined;
     this.fixedChannels = new FixedChannels(parts);
+    this.timers = new Timers(parts, this.fixedChannels, (message) => this.#dispatch(message));
+    this.deadLetters = createDeadLetters(parts);
     this.ledger = new Ledger(parts, () => JSON.stringify(this.#describe()));
     this.#switchboard = new Switchboard(parts, this.processChannels);
     this.probe = new Probe(() => this.#switchboard.ask(this.node, { op: "ping" }));
@@ -68,6 +78,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   }
 
   async open(): Promise<void> {
+    if (this.settings.durableChannels.length > 0) jobsOf(this.#parts);
     await this.#switchboard.open();
     await Promise.all([this.ledger.renew(), this.probe.check()]);
   }
@@ -94,13 +105,24 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     };
   }
 
-  send(channel: string, event: UntypedEvent): Promise<void> {
+  send(channel: string, event: UntypedEvent, options?: SendOptions): Promise<void> {
     this.telemetry.published++;
-    return tracePublish("send", channel, (trace) => this.#send(channel, event, trace));
+    return tracePublish("send", channel, (trace) => this.#send(channel, event, options, trace));
   }
 
-  async #send(channel: string, event: UntypedEvent, trace?: TraceContext): Promise<void> {
+  async #send(
+    channel: string,
+    event: UntypedEvent,
+    options?: SendOptions,
+    trace?: TraceContext,
+  ): Promise<void> {
     const owner = ownerOf(channel);
+    const due = dueOf(options);
+    if (due) {
+      return owner === undefined
+        ? this.fixedChannels.schedule(channel, { event, trace }, due, options?.id)
+        : this.timers.set({ event, channel }, due, options?.id);
+    }
     if (owner !== undefined) return this.#switchboard.send(owner, { event, channel });
     if (await this.fixedChannels.push(channel, this.#parts.codec.encodeMessage({ event, trace })))
       return;
@@ -159,11 +181,35 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     const group = groupName(name);
     const except = options?.except;
     if (except !== undefined) ownerOf(except);
-    const bytes = this.#parts.codec.encodeMessage({ event, group, except, trace });
     const key = options?.key;
     if (key !== undefined) checkKey(key);
+    const message = { event, group, except, trace, key, history: options?.history };
+    const due = dueOf(options);
+    return due ? this.timers.set(message, due, options?.id) : this.#broadcast(group, message);
+  }
+
+  async cancelSend(channel: string, id: string): Promise<boolean> {
+    checkKey(id);
+    if (ownerOf(channel) === undefined) return this.fixedChannels.cancel(channel, id);
+    return this.timers.cancel({ channel }, id);
+  }
+
+  async cancelGroupSend(group: string, id: string): Promise<boolean> {
+    checkKey(id);
+    return this.timers.cancel({ group: groupName(group) }, id);
+  }
+
+  /** Sends a delayed message whose time has come. */
+  #dispatch(message: Message): Promise<void> {
+    const { group, channel = "" } = message;
+    if (group !== undefined) return this.#broadcast(group, message);
+    return this.#switchboard.send(ownerOf(channel) ?? "", message);
+  }
+
+  async #broadcast(group: string, { event, except, trace, key, history }: Message): Promise<void> {
+    const bytes = this.#parts.codec.encodeMessage({ event, group, except, trace });
     const fixed = await this.#parts.backend.bus.broadcast(group, bytes, {
-      keep: options?.history !== false,
+      keep: history !== false,
       key,
     });
     if (fixed.length === 0) return;
@@ -197,8 +243,14 @@ export class ChannelLayer implements Layer<UntypedEvent> {
       ownerOf(channel);
       return [channel, await this.fixedChannels.measure(channel)] as const;
     });
+    const [entries, timers] = await Promise.all([
+      Promise.all(measured),
+      channels ? undefined : this.fixedChannels.measure(TIMERS_CHANNEL),
+    ]);
+    if (timers && timers.depth + timers.delayed + timers.held + timers.dead > 0)
+      entries.push([TIMERS_CHANNEL, timers]);
     return {
-      channels: Object.fromEntries(await Promise.all(measured)),
+      channels: Object.fromEntries(entries),
       nodes,
       local: this.local,
       dropped: { ...this.telemetry.drops },
@@ -213,11 +265,11 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   async #shutDown(): Promise<void> {
     clearInterval(this.#sweeper);
     this.groups.close();
-    await this.ledger.close();
+    await Promise.all([this.timers.close(), this.ledger.close()]);
     await this.#parts.backend.close();
     // Whoever is waiting in `receive` wakes to find the layer closed.
     this.processChannels.clearMailboxes();
-    this.fixedChannels.sweep();
+    this.fixedChannels.close();
   }
 
   #sweep(): void {
@@ -235,7 +287,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
       pid: process.pid,
       ...this.telemetry.figures(),
       roundTripSeconds: this.probe.roundTripSeconds,
-      channels: this.fixedChannels.read,
+      channels: this.fixedChannels.read.filter((channel) => channel !== TIMERS_CHANNEL),
     };
   }
 }

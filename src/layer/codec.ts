@@ -29,6 +29,9 @@ export interface Message {
   readonly group?: string | undefined;
   readonly except?: string | undefined;
   readonly retries?: number | undefined;
+  /** On a delayed message: what tells a repeat, and false to keep it out of a history. */
+  readonly key?: string | undefined;
+  readonly history?: boolean | undefined;
   readonly trace?: TraceContext | undefined;
 }
 

@@ -1,12 +1,29 @@
+import { ChannelFull } from "../protocol/errors.js";
 import type { ChannelStats, Received } from "../protocol/layer.js";
 import { queueTopic } from "./backend.js";
-import { capacityLookup } from "./capacity.js";
+import { capacityLookup, patternOf } from "./capacity.js";
+import type { Message } from "./codec.js";
+import { ClaimLoop, type ClaimPolicy, type Perform } from "./jobs/claim-loop.js";
+import type { Due } from "./jobs/contract.js";
+import { jobsOf } from "./jobs/due.js";
 import type { Parts } from "./parts.js";
 import { Source } from "./source.js";
 import type { TopicListener } from "./topics.js";
 
 /** Sweeps for which a channel stays subscribed after its last read, so a busy reader keeps it. */
 const IDLE_SWEEPS = 5;
+
+/** A message that is due later than this is seen again at a sweep. */
+const ALARM_MS = 5000;
+
+/** A share in a channel's subscription, for a reader that does its own taking. */
+export interface Watch {
+  readonly listening: boolean;
+  /** Whether the layer has closed. */
+  readonly closed: boolean;
+  listen(): Promise<void>;
+  end(): void;
+}
 
 /**
  * Reads a fixed channel without blocking in the backend: it takes what is there, and otherwise
@@ -15,7 +32,10 @@ const IDLE_SWEEPS = 5;
 class QueueReader extends Source implements TopicListener {
   override pending = true;
   idleSweeps = 0;
+  listening = false;
+  readonly watchers = new Set<() => void>();
   #subscribed: Promise<void> | undefined;
+  #alarm: NodeJS.Timeout | undefined;
 
   constructor(
     readonly channel: string,
@@ -30,10 +50,13 @@ class QueueReader extends Source implements TopicListener {
     this.pending = false;
     this.idleSweeps = 0;
     try {
-      await this.#subscribe();
-      const { messages, expired, more } = await backend.queues.take(channel, count);
+      await this.subscribe();
+      const { messages, expired, more, dueMs } = await backend.queues.take(channel, count);
       telemetry.dropped("expired", expired, { channel });
-      if (more) this.wake();
+      clearTimeout(this.#alarm);
+      if (more || dueMs === 0) this.wake();
+      else if (dueMs !== undefined && dueMs < ALARM_MS)
+        this.#alarm = setTimeout(() => this.wake(), dueMs);
       return messages.flatMap((bytes) => {
         try {
           const { event, group, retries, trace } = codec.decodeMessage(bytes);
@@ -52,16 +75,25 @@ class QueueReader extends Source implements TopicListener {
 
   hear(): void {
     this.wake();
+    for (const watcher of this.watchers) watcher();
   }
 
   missed(): void {
-    this.wake();
+    this.hear();
   }
 
-  #subscribe(): Promise<void> {
+  close(): void {
+    clearTimeout(this.#alarm);
+    this.hear();
+  }
+
+  subscribe(): Promise<void> {
     const { topics, backend } = this.parts;
     this.#subscribed ??= topics
       .listen(backend.bus, queueTopic(this.channel), this)
+      .then(() => {
+        this.listening = true;
+      })
       .catch((error) => {
         this.#subscribed = undefined;
         throw error;
@@ -75,10 +107,19 @@ export class FixedChannels {
   readonly capacityOf: (channel: string) => number;
   readonly #parts: Parts;
   readonly #readers = new Map<string, QueueReader>();
+  readonly #durable: readonly RegExp[];
+  #scheduled = 0;
+  #closed = false;
 
   constructor(parts: Parts) {
     this.#parts = parts;
     this.capacityOf = capacityLookup(parts.settings.channelCapacity, parts.settings.capacity);
+    this.#durable = parts.settings.durableChannels.map(patternOf);
+  }
+
+  /** Whether this process's settings make the channel durable. */
+  isDurable(channel: string): boolean {
+    return this.#durable.some((pattern) => pattern.test(channel));
   }
 
   /** The channels that this process is reading. */
@@ -96,18 +137,72 @@ export class FixedChannels {
     const { accepted, expired } = await backend.queues.push(channel, bytes, {
       capacity,
       ttlMs: Math.ceil(settings.expirySeconds * 1000),
+      durable: this.isDurable(channel),
     });
     telemetry.dropped("expired", expired, { channel });
     return accepted;
   }
 
+  /** Keeps a message until it is due. */
+  async schedule(channel: string, message: Message, due: Due, id?: string): Promise<void> {
+    const { codec, node, settings } = this.#parts;
+    // These sort in the order of their making, and no sender's id holds a tab.
+    const name = id ?? `\t${node}${(this.#scheduled++).toString(36).padStart(9, "0")}`;
+    const bytes = codec.encodeMessage(message);
+    if (await jobsOf(this.#parts).schedule(channel, name, bytes, due, settings.maxDelayed)) return;
+    throw new ChannelFull(
+      `Channel ${channel} has ${settings.maxDelayed} delayed messages; try later, or raise maxDelayed`,
+    );
+  }
+
+  async cancel(channel: string, id: string): Promise<boolean> {
+    return jobsOf(this.#parts).cancel(channel, id);
+  }
+
   /** Puts a message at the back of its channel, however full: its sender was told that it had a place. */
-  async putBack({ channel, event, group, retries = 0, trace }: Received): Promise<void> {
-    const bytes = this.#parts.codec.encodeMessage({ event, group, retries: retries + 1, trace });
-    await this.push(channel, bytes, Number.MAX_SAFE_INTEGER);
+  async putBack(
+    { channel, event, group, retries = 0, trace }: Received,
+    delayMs = 0,
+  ): Promise<void> {
+    const message = { event, group, retries: retries + 1, trace };
+    if (delayMs > 0) return this.schedule(channel, message, { delayMs });
+    await this.push(channel, this.#parts.codec.encodeMessage(message), Number.MAX_SAFE_INTEGER);
   }
 
   source(channel: string): Source {
+    return this.#reader(channel);
+  }
+
+  claimLoop(channel: string, policy: ClaimPolicy, perform: Perform): ClaimLoop {
+    return new ClaimLoop(
+      channel,
+      this.#parts,
+      (wake) => this.#watch(channel, wake),
+      policy,
+      perform,
+    );
+  }
+
+  #watch(channel: string, wake: () => void): Watch {
+    const reader = this.#reader(channel);
+    const isClosed = (): boolean => this.#closed;
+    reader.readers++;
+    reader.watchers.add(wake);
+    return {
+      get listening() {
+        return reader.listening;
+      },
+      get closed() {
+        return isClosed();
+      },
+      listen: () => reader.subscribe(),
+      end() {
+        if (reader.watchers.delete(wake)) reader.readers--;
+      },
+    };
+  }
+
+  #reader(channel: string): QueueReader {
     let reader = this.#readers.get(channel);
     if (!reader) {
       reader = new QueueReader(channel, this.#parts);
@@ -117,8 +212,27 @@ export class FixedChannels {
   }
 
   async measure(channel: string): Promise<ChannelStats> {
-    const { depth, oldestMs } = await this.#parts.backend.queues.measure(channel);
-    return { depth, oldestSeconds: oldestMs / 1000, capacity: this.capacityOf(channel) };
+    const {
+      depth,
+      oldestMs,
+      delayed = 0,
+      held = 0,
+      dead = 0,
+    } = await this.#parts.backend.queues.measure(channel);
+    return {
+      depth,
+      oldestSeconds: oldestMs / 1000,
+      capacity: this.capacityOf(channel),
+      delayed,
+      held,
+      dead,
+    };
+  }
+
+  /** Wakes every reader, to find the layer closed. */
+  close(): void {
+    this.#closed = true;
+    for (const reader of this.#readers.values()) reader.close();
   }
 
   /** Has waiting readers look again, which is how they learn of an outage, and retires idle ones. */

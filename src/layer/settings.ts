@@ -11,6 +11,14 @@ export const layerSettings = {
   }),
   capacity: setting.integer("Unread messages that a fixed channel holds", 100, { min: 1 }),
   channelCapacity: channelCapacitySetting,
+  durableChannels: setting.list("Fixed channels whose jobs run at least once, as name,prefix-*", {
+    expects: "channel names or globs",
+    accepts: (name) => /^[\w.?*-]+$/.test(name),
+  }),
+  maxDelayed: setting.integer("Delayed messages that a channel, or all groups, may have", 100_000, {
+    min: 1,
+  }),
+  maxDeadLetters: setting.integer("Dead letters that a durable channel keeps", 10_000, { min: 1 }),
   expirySeconds: setting.seconds("How long an unread message is kept", 60, { min: 0.01 }),
   groupExpirySeconds: setting.seconds(
     "How long a fixed channel stays in a group after it was last added",

@@ -8,6 +8,9 @@ import type { ProcessChannels } from "./process-channels.js";
 import type { TopicListener } from "./topics.js";
 import { isRecord } from "./values.js";
 
+/** How many delayed messages are remembered, so that one that is fired twice is delivered once. */
+const MAX_KEYS = 10_000;
+
 type Question =
   | { readonly op: "add" | "discard"; readonly group: string; readonly channel: string }
   | { readonly op: "ping" };
@@ -28,6 +31,7 @@ export class Switchboard implements TopicListener {
   readonly #parts: Parts;
   readonly #channels: ProcessChannels;
   readonly #unanswered = new Map<number, Deferred<void>>();
+  readonly #keys = new Set<string>();
   #lastId = 0;
 
   constructor(parts: Parts, channels: ProcessChannels) {
@@ -87,9 +91,17 @@ export class Switchboard implements TopicListener {
 
   #deliver(message: Message, size: number): void {
     const { telemetry } = this.#parts;
+    if (message.key !== undefined && this.#repeats(message.key)) return;
     const channel = this.#channels.find(message.channel ?? "");
     if (channel) channel.deliver(new Delivery(message, {}, size, telemetry));
     else telemetry.dropped("channel_gone");
+  }
+
+  #repeats(key: string): boolean {
+    if (this.#keys.has(key)) return true;
+    const [oldest = ""] = this.#keys.add(key);
+    if (this.#keys.size > MAX_KEYS) this.#keys.delete(oldest);
+    return false;
   }
 
   async #obey(control: Control): Promise<void> {

@@ -15,6 +15,8 @@ export interface LayerMessage {
   readonly replayed?: boolean | undefined;
   /** How often a worker has put it back, if one has. */
   readonly retries?: number | undefined;
+  /** Set for a durable job, and the same at each of its tries. */
+  readonly jobId?: string | undefined;
 }
 
 /** Messages for this connection may have been lost at this point. */
@@ -91,6 +93,14 @@ export interface ChannelOptions {
   readonly concurrency?: number | undefined;
   /** How often one message may be put back. Default: 10. */
   readonly maxRetries?: number | undefined;
+  /** Runs each job at least once. Default: whether `durableChannels` names the channel. */
+  readonly durable?: boolean | undefined;
+  /** The wait before a durable job's first retry, which doubles with each. Default: 1. */
+  readonly backoffSeconds?: number | undefined;
+  /** The longest of those waits. Default: 300. */
+  readonly maxBackoffSeconds?: number | undefined;
+  /** How long a silent worker keeps its durable jobs. Default: `leaseSeconds`. */
+  readonly holdSeconds?: number | undefined;
 }
 
 /**
@@ -102,7 +112,9 @@ export type ChannelEvent =
   /** An optional answer to `channel.connect`, which says how the channel is to be consumed. */
   | ({ readonly type: "channel.accept" } & ChannelOptions)
   /** An optional answer to a job, which puts it back once the app has returned. */
-  | { readonly type: "channel.retry" }
+  | { readonly type: "channel.retry"; readonly delaySeconds?: number | undefined }
+  /** An optional answer to a job that can never be done. A durable one becomes a dead letter. */
+  | { readonly type: "channel.reject"; readonly reason: string }
   | { readonly type: "channel.disconnect" };
 
 export type UdpEvent =

@@ -19,6 +19,12 @@ export interface Received<E = LayerEvent> {
 export interface SendOptions {
   /** In an `atomic` consumer, sends now and not when the handler ends. */
   readonly immediately?: boolean | undefined;
+  /** Keeps the event in the backend, and delivers it once, this much later. */
+  readonly delaySeconds?: number | undefined;
+  /** The same for a time, by the backend's clock. One in the past means now. */
+  readonly at?: Date | undefined;
+  /** Names a delayed send, so that it can be cancelled. It replaces a waiting one of that name. */
+  readonly id?: string | undefined;
 }
 
 export interface GroupSendOptions extends SendOptions {
@@ -52,6 +58,35 @@ export interface ChannelStats {
   /** How long the oldest of them has waited. */
   readonly oldestSeconds: number;
   readonly capacity: number;
+  /** Messages that are not due yet, retries included. */
+  readonly delayed: number;
+  /** Durable jobs in workers' hands. */
+  readonly held: number;
+  readonly dead: number;
+}
+
+/** A durable job that will not be tried again unless it is requeued. */
+export interface DeadLetter {
+  readonly id: string;
+  /** When it was given up. */
+  readonly at: Date;
+  readonly retries: number;
+  /** What went wrong at the last try. */
+  readonly reason: string;
+  /** Undefined if this process cannot decode it. */
+  readonly event: UntypedEvent | undefined;
+}
+
+/** Each durable channel's dead letters. `requeue` and `delete` resolve to how many they found. */
+export interface DeadLetters {
+  /** Oldest first: 100, or `limit` up to 1000. */
+  list(
+    channel: string,
+    options?: { readonly offset?: number | undefined; readonly limit?: number | undefined },
+  ): Promise<readonly DeadLetter[]>;
+  /** Has them run again, with all their retries. */
+  requeue(channel: string, ids: readonly string[] | "all"): Promise<number>;
+  delete(channel: string, ids: readonly string[] | "all"): Promise<number>;
 }
 
 /** What a live process last said of itself. Counts are totals since it started. */
@@ -110,7 +145,7 @@ export interface Store {
   delete(key: string): Promise<void>;
 }
 
-/** The channel layer. Delivery is at most once, and in order from one sender. */
+/** The channel layer. Delivery is at most once, unless a channel is durable, and in order from one sender. */
 export interface Layer<E = LayerEvent> {
   /** This process's id on the layer. */
   readonly node: string;
@@ -119,6 +154,7 @@ export interface Layer<E = LayerEvent> {
   /** Whether the backend can keep a group's history. */
   readonly keepsHistory: boolean;
   readonly store: Store;
+  readonly deadLetters: DeadLetters;
   /** The same layer without the app's event types, for events that come from outside it. */
   readonly untyped: Layer<UntypedEvent>;
 
@@ -140,6 +176,10 @@ export interface Layer<E = LayerEvent> {
   groupDiscard(group: string, channel: string): Promise<void>;
   /** Sends to every member of a group. A full member is skipped and counted, never thrown. */
   groupSend(group: string, event: E, options?: GroupSendOptions): Promise<void>;
+  /** Cancels the delayed `send` with this id. False means that it has gone out, or never was. */
+  cancelSend(channel: string, id: string): Promise<boolean>;
+  /** The same for a delayed `groupSend`. */
+  cancelGroupSend(group: string, id: string): Promise<boolean>;
   /** Counts and lists those that joined a group with `presence`, across the cluster. */
   presence(group: string, options?: PresenceOptions): Promise<PresencePage>;
 

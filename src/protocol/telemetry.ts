@@ -19,6 +19,7 @@ export const DROP_REASONS = [
   "unhandled",
   "handler_failed",
   "retries_exhausted",
+  "dead_letters_full",
   "peer_limit",
   "reply_limit",
   "unsendable",

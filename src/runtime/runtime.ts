@@ -76,6 +76,7 @@ export async function openRuntime(
     for (const each of Object.values(layers)) recorder.layers.add(each);
     const base = { layer, layers, state: {}, telemetry, waitUntil: tasks.waitUntil };
     const shutDown = await startLifespan(app, base, settings.lifespanSeconds * 1000);
+    for (const each of Object.values(layers)) coreOf(each).timers.drain();
     const close = (): Promise<void> =>
       tasks
         .close(settings.taskDrainSeconds * 1000)

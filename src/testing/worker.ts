@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { App } from "../protocol/app.js";
-import type { Layer, Received } from "../protocol/layer.js";
+import type { DeadLetter, Layer, Received, SendOptions } from "../protocol/layer.js";
 import type { LayerEvent } from "../protocol/layer-events.js";
 import type { Options } from "../settings/setting.js";
 import { consume, type workerSettings } from "../worker/worker.js";
@@ -54,10 +54,16 @@ export class WorkerCommunicator {
     return this.#starting;
   }
 
-  /** Queues a job. */
-  async send(event: LayerEvent): Promise<void> {
+  /** Queues a job, now or for later. */
+  async send(event: LayerEvent, options?: SendOptions): Promise<void> {
     await this.start();
-    await this.layer.send(this.#channel, event);
+    await this.layer.send(this.#channel, event, options);
+  }
+
+  /** The durable jobs that have been given up so far. */
+  async deadLetters(): Promise<readonly DeadLetter[]> {
+    await this.start();
+    return this.layer.deadLetters.list(this.#channel);
   }
 
   /** The next event that was sent to `replyChannel` or to one of `groups`. */
@@ -73,19 +79,19 @@ export class WorkerCommunicator {
     await this.#stage.nothing(`the worker of ${this.#channel}`, this.#output, ms);
   }
 
-  /** Waits until the channel is empty and no job is in hand, and throws what a job threw. */
+  /** Waits until no job is queued, delayed or in hand, and throws what a job threw. */
   async wait(timeoutMs?: number): Promise<void> {
     await this.start();
-    await this.#idle(timeoutMs);
+    await this.#idle(true, timeoutMs);
     this.#stage.failures.rethrow();
   }
 
-  /** Lets the queued jobs finish and stops the worker. Throws any error not yet thrown. */
+  /** Lets the jobs that are due finish and stops the worker. Throws any error not yet thrown. */
   close(): Promise<void> {
     const leave = async (): Promise<void> => {
       await this.#starting?.catch(() => {});
       try {
-        if (this.#stop) await this.#idle();
+        if (this.#stop) await this.#idle(false);
       } finally {
         await this.#stop?.();
         this.#leaving.abort();
@@ -127,16 +133,17 @@ export class WorkerCommunicator {
     }
   }
 
-  async #idle(ms = this.#stage.timeoutMs): Promise<void> {
+  async #idle(withDelayed: boolean, ms = this.#stage.timeoutMs): Promise<void> {
     const deadline = performance.now() + ms;
     for (;;) {
       const ended = this.#ended;
-      const depth = (await this.layer.stats([this.#channel])).channels[this.#channel]?.depth;
+      const { channels } = await this.layer.stats([this.#channel]);
+      const { depth = 0, held = 0, delayed = 0 } = channels[this.#channel] ?? {};
       // A job that was taken just before the count has begun by the end of this pause.
       await sleep(POLL_MS);
-      if (depth === 0 && this.#begun === ended) return;
+      if (depth + held + (withDelayed ? delayed : 0) === 0 && this.#begun === ended) return;
       if (performance.now() < deadline) continue;
-      const left = `${this.#begun - this.#ended} in hand, ${depth} queued`;
+      const left = `${this.#begun - this.#ended} in hand, ${depth} queued${delayed > 0 ? `, ${delayed} delayed` : ""}`;
       this.#stage.timeOut(`the jobs of ${this.#channel} to end (${left})`, ms);
     }
   }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { delayMsOf } from "../layer/jobs/due.js";
 import { Source } from "../layer/source.js";
 import type { App } from "../protocol/app.js";
 import type { Received } from "../protocol/layer.js";
@@ -6,7 +7,7 @@ import { type Deferred, deferred } from "../protocol/promises.js";
 import type { ChannelScope } from "../protocol/scope.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { observeJob } from "../telemetry/handlers.js";
-import { runOnce } from "./job.js";
+import { JOB_ANSWERS, runOnce } from "./job.js";
 
 const RETRY_MS = 250;
 
@@ -60,9 +61,14 @@ export class ChannelLoop {
     this.running++;
     try {
       const message = { type: "layer.message", event, group, retries } as const;
-      const run = (): Promise<unknown> => runOnce(this.app, this.scope, message, "channel.retry");
-      if (await observeJob(telemetry, job, run)) {
-        if (retries < this.maxRetries) await layer.fixedChannels.putBack(job);
+      const answer = await observeJob(telemetry, job, () =>
+        runOnce(this.app, this.scope, message, JOB_ANSWERS),
+      );
+      if (answer?.type === "channel.reject") {
+        telemetry.dropped("unhandled", 1, { channel, type: event.type, why: answer.reason });
+      } else if (answer) {
+        const delayMs = delayMsOf(answer.delaySeconds ?? 0);
+        if (retries < this.maxRetries) await layer.fixedChannels.putBack(job, delayMs);
         else telemetry.dropped("retries_exhausted", 1, { channel, type: event.type });
       }
     } catch (error) {

@@ -1,19 +1,27 @@
 import type { App } from "../protocol/app.js";
 import { ProtocolError } from "../protocol/errors.js";
-import type { Event } from "../protocol/events.js";
+import type { ChannelOptions, Event } from "../protocol/events.js";
 import type { ChannelScope } from "../protocol/scope.js";
 
 const DISCONNECT: Event = { type: "channel.disconnect" };
 
-/** Runs an app on one event, and returns its answer, if it sent one of the type that may be sent. */
+export const JOB_ANSWERS = ["channel.retry", "channel.reject"] as const;
+
+/** A channel's options, with those that every loop needs filled in. */
+export type Accepted = ChannelOptions & {
+  readonly concurrency: number;
+  readonly maxRetries: number;
+};
+
+/** Runs an app on one event, and returns its last answer, which must be of one of these types. */
 export async function runOnce<Type extends Event["type"]>(
   app: App,
   scope: ChannelScope,
   event: Event,
-  answerType?: Type,
+  answerTypes: readonly Type[],
 ): Promise<Extract<Event, { type: Type }> | undefined> {
   const isAnswer = (sent: Event): sent is Extract<Event, { type: Type }> =>
-    sent.type === answerType;
+    answerTypes.some((type) => type === sent.type);
   const events = [event];
   let answer: Extract<Event, { type: Type }> | undefined;
   await app(

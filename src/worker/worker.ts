@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import type { ClaimLoop } from "../layer/jobs/claim-loop.js";
 import { ownerOf } from "../layer/names.js";
 import type { App } from "../protocol/app.js";
 import { InvalidName, messageOf, StartupFailed } from "../protocol/errors.js";
@@ -10,6 +11,7 @@ import { baseScopeOf, openRuntime, type Runtime, type RuntimeOptions } from "../
 import { setting } from "../settings/kinds.js";
 import { type Options, resolveSettings } from "../settings/setting.js";
 import { ChannelLoop } from "./channel-loop.js";
+import { durableLoop } from "./durable-loop.js";
 import { runOnce } from "./job.js";
 
 export const workerSettings = {
@@ -56,48 +58,66 @@ export async function consume(
   const stop = new AbortController();
   const abandon = new AbortController();
   setMaxListeners(0, stop.signal, abandon.signal);
-  const loops: ChannelLoop[] = [];
-  for (const channel of new Set(options.channels)) {
-    const scope: ChannelScope = {
-      ...baseScopeOf(runtime),
-      type: "channel",
-      channel,
-      signal: abandon.signal,
-    };
-    const accepted = await connect(app, scope, runtime);
-    loops.push(
-      new ChannelLoop(
-        app,
-        scope,
-        runtime,
-        concurrency ?? accepted.concurrency ?? 1,
-        accepted.maxRetries ?? 10,
-      ),
-    );
+  const loops: (ChannelLoop | ClaimLoop)[] = [];
+  const runAll = (): Promise<unknown> =>
+    Promise.all(loops.map((loop) => loop.run(stop.signal, abandon.signal)));
+  try {
+    for (const channel of new Set(options.channels)) {
+      const scope: ChannelScope = {
+        ...baseScopeOf(runtime),
+        type: "channel",
+        channel,
+        signal: abandon.signal,
+      };
+      loops.push(await openLoop(app, scope, runtime, concurrency));
+    }
+  } catch (error) {
+    // A loop that is run after its stop takes nothing, and gives up its subscription.
+    stop.abort();
+    await runAll();
+    throw error;
   }
-  const done = Promise.all(loops.map((loop) => loop.run(stop.signal)));
+  const done = runAll();
   if (loops.length > 0) await runtime.layer.ledger.renew();
   return async () => {
     stop.abort();
     if (await settlesWithin(done, runtime.settings.drainSeconds * 1000)) return;
-    for (const { running, scope } of loops) {
-      runtime.telemetry.dropped("shutdown", running, { channel: scope.channel });
+    // A durable job is not dropped: its hold lapses, and another worker takes it over.
+    for (const loop of loops) {
+      if (loop instanceof ChannelLoop)
+        runtime.telemetry.dropped("shutdown", loop.running, { channel: loop.scope.channel });
     }
     abandon.abort();
   };
 }
 
-async function connect(app: App, scope: ChannelScope, runtime: Runtime): Promise<ChannelOptions> {
+async function openLoop(
+  app: App,
+  scope: ChannelScope,
+  runtime: Runtime,
+  wanted: number | undefined,
+): Promise<ChannelLoop | ClaimLoop> {
   const { channel } = scope;
   if (ownerOf(channel) !== undefined) {
     throw new InvalidName(`${channel} belongs to one process; a worker consumes fixed channels`);
   }
   try {
-    const answer = runOnce(app, scope, { type: "channel.connect" }, "channel.accept");
-    if (await settlesWithin(answer, runtime.settings.lifespanSeconds * 1000))
-      return (await answer) ?? {};
-    throw new Error("the app did not return after channel.disconnect");
+    const accepted = await connect(app, scope, runtime);
+    const concurrency = wanted ?? accepted.concurrency ?? 1;
+    const { maxRetries = 10, durable = runtime.layer.fixedChannels.isDurable(channel) } = accepted;
+    if (!(maxRetries >= 0)) throw new Error("maxRetries must be a number of at least 0");
+    if (!durable) return new ChannelLoop(app, scope, runtime, concurrency, maxRetries);
+    const loop = durableLoop(app, scope, runtime, { ...accepted, concurrency, maxRetries });
+    await loop.open();
+    return loop;
   } catch (cause) {
     throw new StartupFailed(`Cannot consume ${channel}: ${messageOf(cause)}`, { cause });
   }
+}
+
+async function connect(app: App, scope: ChannelScope, runtime: Runtime): Promise<ChannelOptions> {
+  const answer = runOnce(app, scope, { type: "channel.connect" }, ["channel.accept"]);
+  if (await settlesWithin(answer, runtime.settings.lifespanSeconds * 1000))
+    return (await answer) ?? {};
+  throw new Error("the app did not return after channel.disconnect");
 }

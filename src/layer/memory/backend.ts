@@ -47,6 +47,21 @@ function attach(space: Space, context: BackendContext, onLastClose: () => void):
       take: (channel, count) => call(() => space.queues.take(channel, count)),
       measure: (channel) => call(() => space.queues.measure(channel)),
     },
+    jobs: {
+      schedule: (channel, ...rest) => call(() => space.queues.jobs(channel).schedule(...rest)),
+      cancel: (channel, name) =>
+        call(() => space.queues.existingJobs(channel)?.cancel(name) ?? false),
+      exchange: (channel, exchange) => call(() => space.queues.exchange(channel, exchange)),
+      dead: (channel, offset, limit) =>
+        call(() =>
+          [...(space.queues.existingJobs(channel)?.dead.values() ?? [])].slice(
+            offset,
+            offset + limit,
+          ),
+        ),
+      release: (channel, ...rest) =>
+        call(() => space.queues.existingJobs(channel)?.release(...rest) ?? 0),
+    },
     leases: {
       settle: (settlement) => call(() => space.leases.settle(settlement)),
       reap: (node, leaving) => call(() => space.leases.reap(node, leaving)),

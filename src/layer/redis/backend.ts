@@ -3,6 +3,7 @@ import { parseAddress } from "./address.js";
 import { redisBus } from "./bus.js";
 import { Cluster } from "./cluster/cluster.js";
 import { RedisHistory } from "./history.js";
+import { redisJobs } from "./jobs.js";
 import { Keys } from "./keys.js";
 import { redisLeases } from "./leases.js";
 import { asBuffer, type Deployment, type Link } from "./link.js";
@@ -33,6 +34,7 @@ export function backendAt(url: string): BackendFactory {
       bus: redisBus(deployment, keys, history),
       history,
       queues: redisQueues(link, keys),
+      jobs: redisJobs(link, keys),
       leases: redisLeases(link, keys),
       store: redisStore(link, keys),
       connected: () => deployment.connected(),

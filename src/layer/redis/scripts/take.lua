@@ -1,11 +1,28 @@
--- Removes the oldest messages of a fixed channel. Returns {messages, expired, how many are left}.
-local stream = KEYS[1]
-local count = ARGV[1]
+-- Removes a fixed channel's messages that are due, and then its oldest.
+-- Returns {messages, expired, how many are left, ms until a delayed one is due or -1}.
+local count = tonumber(ARGV[1])
 
 local now, messages, expired = clock(), {}, 0
-for _, entry in ipairs(redis.call('XRANGE', stream, '-', '+', 'COUNT', count)) do
-  local id, expires, message = entry[1], tonumber(entry[2][2]), entry[2][4]
-  redis.call('XDEL', stream, id)
-  if expires > now then messages[#messages + 1] = message else expired = expired + 1 end
+local due_in = until_due(now)
+if due_in == 0 then
+  for i, id in ipairs(redis.call('ZRANGEBYSCORE', due, '-inf', now, 'LIMIT', 0, count)) do
+    messages[i] = redis.call('HGET', bodies, id) or ''
+    redis.call('ZREM', due, id)
+    redis.call('HDEL', bodies, id)
+    redis.call('HDEL', notes, id)
+  end
+  due_in = until_due(now)
 end
-return {messages, expired, redis.call('XLEN', stream)}
+
+if #messages < count then
+  for _, entry in ipairs(redis.call('XRANGE', stream, '-', '+', 'COUNT', count - #messages)) do
+    local id, expires, message = entry[1], tonumber(entry[2][2]), entry[2][4]
+    redis.call('XDEL', stream, id)
+    if expires > now or redis.call('EXISTS', state) == 1 then
+      messages[#messages + 1] = message
+    else
+      expired = expired + 1
+    end
+  end
+end
+return {messages, expired, redis.call('XLEN', stream), due_in}

@@ -1,0 +1,63 @@
+import { InvalidSetting } from "../../protocol/errors.js";
+import type { DeadLetters } from "../../protocol/layer.js";
+import type { UntypedEvent } from "../../protocol/layer-events.js";
+import { ownerOf } from "../names.js";
+import type { Parts } from "../parts.js";
+import { jobsOf } from "./due.js";
+
+const MAX_LIMIT = 1000;
+/** Letters in one call of the backend, each of which may be as large as a message. */
+const PAGE = 100;
+
+export function createDeadLetters(parts: Parts): DeadLetters {
+  function eventIn(bytes: Uint8Array): UntypedEvent | undefined {
+    try {
+      return parts.codec.decodeMessage(bytes).event;
+    } catch {
+      return undefined;
+    }
+  }
+
+  async function release(
+    channel: string,
+    ids: readonly string[] | "all",
+    requeue: boolean,
+  ): Promise<number> {
+    ownerOf(channel);
+    const jobs = jobsOf(parts);
+    if (ids !== "all" && !Array.isArray(ids))
+      throw new InvalidSetting('Name dead letters by a list of ids, or "all"');
+    // "All" is those that are there now, or a job that dies again at once would never let it end.
+    const total =
+      ids === "all" ? ((await parts.backend.queues.measure(channel)).dead ?? 0) : ids.length;
+    let released = 0;
+    for (let at = 0; at < total; at += PAGE) {
+      const page =
+        ids === "all"
+          ? (await jobs.dead(channel, 0, Math.min(PAGE, total - at))).map(({ id }) => id)
+          : ids.slice(at, at + PAGE);
+      released += await jobs.release(channel, page, requeue);
+    }
+    return released;
+  }
+
+  return {
+    async list(channel, { offset = 0, limit = PAGE } = {}) {
+      ownerOf(channel);
+      if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT)
+        throw new InvalidSetting(`limit must be a whole number from 1 to ${MAX_LIMIT}`);
+      if (!Number.isSafeInteger(offset) || offset < 0)
+        throw new InvalidSetting("offset must be a whole number of at least 0");
+      const entries = await jobsOf(parts).dead(channel, offset, limit);
+      return entries.map(({ id, bytes, retries, reason, atMs }) => ({
+        id,
+        at: new Date(atMs),
+        retries,
+        reason,
+        event: eventIn(bytes),
+      }));
+    },
+    requeue: (channel, ids) => release(channel, ids, true),
+    delete: (channel, ids) => release(channel, ids, false),
+  };
+}

@@ -1,0 +1,40 @@
+import { InvalidSetting, quote } from "../../protocol/errors.js";
+import type { SendOptions } from "../../protocol/layer.js";
+import { checkKey } from "../names.js";
+import type { Parts } from "../parts.js";
+import type { Due, Jobs } from "./contract.js";
+
+/** Ten years, which a count of milliseconds that was meant as a date is past. */
+const MAX_DELAY_SECONDS = 315_360_000;
+
+export function delayMsOf(seconds: number, name = "delaySeconds"): number {
+  if (Number.isFinite(seconds) && seconds >= 0 && seconds <= MAX_DELAY_SECONDS)
+    return Math.ceil(seconds * 1000);
+  throw new InvalidSetting(
+    `${name} must be a number from 0 to ${MAX_DELAY_SECONDS}, not ${quote(seconds)}`,
+  );
+}
+
+/** When a send is to happen, or undefined for at once. */
+export function dueOf(options: SendOptions | undefined): Due | undefined {
+  if (!options) return undefined;
+  const { delaySeconds, at, id } = options;
+  // Other queues call it this and count in milliseconds. Ignored, it would send at once.
+  if ("delay" in options) throw new InvalidSetting("There is no option delay: use delaySeconds");
+  if (id !== undefined) checkKey(id);
+  if (at === undefined) {
+    if (delaySeconds !== undefined) return { delayMs: delayMsOf(delaySeconds) };
+    if (id === undefined) return undefined;
+    throw new InvalidSetting("Only a send with delaySeconds or at can have an id");
+  }
+  if (delaySeconds !== undefined) throw new InvalidSetting("Give delaySeconds or at, not both");
+  if (at instanceof Date && !Number.isNaN(at.getTime())) return { atMs: at.getTime() };
+  throw new InvalidSetting(`at must be a valid Date, not ${quote(at)}`);
+}
+
+export function jobsOf({ backend }: Pick<Parts, "backend">): Jobs {
+  if (backend.jobs) return backend.jobs;
+  throw new InvalidSetting(
+    "This layer's backend has no durable channels or delayed sends; use one that has, such as redis://",
+  );
+}
