@@ -9,6 +9,16 @@ import type { Setting } from "../settings/setting.js";
 import { workerSettings } from "../worker/worker.js";
 import { opsSettings } from "./ops.js";
 
+/** A URL for Sentinel or Cluster has commas of its own, between its hosts. */
+function pairsIn(text: string): string[] {
+  const pairs: string[] = [];
+  for (const part of splitList(text)) {
+    const continues = /^\w+=rediss?\+/.test(pairs.at(-1) ?? "") && !/^[\w-]+=/.test(part);
+    pairs.push(continues ? `${pairs.pop()},${part}` : part);
+  }
+  return pairs;
+}
+
 const layers: Setting<Readonly<Record<string, string>>> = {
   help: "More layers, as alias=url,alias=url",
   default: {},
@@ -16,7 +26,7 @@ const layers: Setting<Readonly<Record<string, string>>> = {
   secret: true,
   parse: (text) =>
     Object.fromEntries(
-      splitList(text).map((pair) => [pair.split("=")[0], pair.slice(pair.indexOf("=") + 1)]),
+      pairsIn(text).map((pair) => [pair.split("=")[0], pair.slice(pair.indexOf("=") + 1)]),
     ),
   accepts: (urls) =>
     Object.entries(urls).every(([alias, url]) => /^\w+$/.test(alias) && isLayerUrl(url)),

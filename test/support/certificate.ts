@@ -4,10 +4,13 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 
-/** A self-signed certificate for 127.0.0.1, as options for `serve`. Its files last for one test. */
-export function certificate() {
+/**
+ * A self-signed certificate for 127.0.0.1, as options for `serve`. Its files last for one test,
+ * or until `atEnd` calls back.
+ */
+export function certificate(atEnd = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), "millrace-tls-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  atEnd(() => rmSync(folder, { recursive: true }));
   const [tlsCert, tlsKey] = [join(folder, "cert.pem"), join(folder, "key.pem")];
   const request = "req -x509 -nodes -days 1 -newkey ec -pkeyopt ec_paramgen_curve:P-256";
   const names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"];

@@ -80,6 +80,8 @@ export class Connection implements Link {
     this.redis.on("error", (error) => {
       this.#lastError = error;
     });
+    // ioredis listens for a socket's first error only. TLS can raise a second, which would be fatal.
+    this.redis.on("connecting", () => setImmediate(() => this.redis.stream?.on("error", () => {})));
     this.redis.on("close", () => {
       if (this.state === "new") this.state = "down";
       if (this.state !== "up") return;
