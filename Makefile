@@ -11,7 +11,7 @@ K8S_VALIDATE := .cache/kubernetes-validate/bin/kubernetes-validate
 ## run: one gateway on the memory layer, with its workers in the same process
 run: build
 	@exec $(MILLRACE) serve services/gateway/dist/app.js \
-		--worker-app services/worker/dist/app.js --channels thumbnails-generate
+		--worker-app services/worker/dist/app.js --channels thumbnails-generate,reminders
 
 ## cluster: Redis, 3 gateways and 2 workers under pm2, and nginx on CLUSTER_PORT (8080)
 cluster: build

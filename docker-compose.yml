@@ -67,7 +67,7 @@ services:
 
   worker:
     <<: *millrace
-    command: [worker, services/worker/dist/app.js, thumbnails-generate]
+    command: [worker, services/worker/dist/app.js, thumbnails-generate, reminders]
     deploy: { replicas: 2 }
     env_file: [.env]
     networks: [back]

@@ -55,7 +55,7 @@ export function ecosystem({ runDir, gatewayPorts, workers, env, programs, apps =
         }),
       ),
       ...Array.from({ length: workers }, (_, index) =>
-        millrace(`worker-${index + 1}`, ["worker", worker, "thumbnails-generate"]),
+        millrace(`worker-${index + 1}`, ["worker", worker, "thumbnails-generate", "reminders"]),
       ),
       program("nginx", programs.nginx, ["-p", nginxDir, "-c", "local.conf", "-e", "stderr"]),
     ],

@@ -32,7 +32,7 @@ spec:
       containers:
         - name: worker
           image: millrace
-          args: [worker, services/worker/dist/app.js, thumbnails-generate]
+          args: [worker, services/worker/dist/app.js, thumbnails-generate, reminders]
           env:
             - name: MILLRACE_LAYER
               valueFrom:

@@ -4,6 +4,7 @@ import { Command } from "commander";
 import { MillraceError } from "../protocol/errors.js";
 import { printable } from "../telemetry/terminal.js";
 import { addAppFlags } from "./app-command.js";
+import { deadCommand } from "./dead-command.js";
 import { sendCommand } from "./send-command.js";
 import { serveCommand } from "./serve-command.js";
 import { statusCommand } from "./status-command.js";
@@ -20,7 +21,7 @@ async function main(args: string[]): Promise<void> {
     await addAppFlags(command, args);
     program.addCommand(command);
   }
-  for (const command of [statusCommand(), sendCommand(), tailCommand()])
+  for (const command of [statusCommand(), sendCommand(), tailCommand(), deadCommand()])
     program.addCommand(command);
   await program.parseAsync(args, { from: "user" });
 }

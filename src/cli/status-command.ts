@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { TIMERS_CHANNEL } from "../layer/jobs/timers.js";
 import type { LayerStats, NodeStats } from "../protocol/layer.js";
 import { printable } from "../telemetry/terminal.js";
 import { addFlags } from "./flags.js";
@@ -26,18 +27,24 @@ const COLUMNS: Readonly<Record<string, (node: NodeStats) => string | number>> = 
 
 function report({ nodes, channels }: Pick<LayerStats, "nodes" | "channels">): string {
   const rows = nodes.map((node) => Object.values(COLUMNS).map((cell) => cell(node)));
-  const queues = Object.entries(channels).map(([name, { depth, oldestSeconds }]) => [
-    name,
-    depth,
-    depth > 0 ? `${oldestSeconds.toFixed(1)} s` : "-",
-    nodes.filter((node) => node.channels.includes(name)).length,
-  ]);
+  const queues = Object.entries(channels).map(
+    ([name, { depth, oldestSeconds, held, delayed, dead }]) => [
+      name,
+      depth,
+      depth > 0 ? `${oldestSeconds.toFixed(1)} s` : "-",
+      name === TIMERS_CHANNEL ? "all" : nodes.filter((node) => node.channels.includes(name)).length,
+      held,
+      delayed,
+      dead,
+    ],
+  );
   const parts = [
     rows.length > 0
       ? table(Object.keys(COLUMNS), rows)
       : "No process is live on this layer. If one should be, check --layer and --prefix.",
   ];
-  if (queues.length > 0) parts.push(table(["CHANNEL", "DEPTH", "OLDEST", "READERS"], queues));
+  if (queues.length > 0)
+    parts.push(table(["CHANNEL", "DEPTH", "OLDEST", "READERS", "HELD", "DELAYED", "DEAD"], queues));
   return parts.join("\n\n");
 }
 

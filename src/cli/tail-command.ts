@@ -5,16 +5,9 @@ import type { Layer } from "../protocol/layer.js";
 import type { UntypedEvent } from "../protocol/layer-events.js";
 import { printable } from "../telemetry/terminal.js";
 import { addFlags } from "./flags.js";
+import { jsonLine } from "./json-line.js";
 import { connectSettings } from "./settings.js";
 import { visitLayer } from "./visit.js";
-
-/** Reads the holder, since a Buffer has been through its `toJSON` before a replacer sees it. */
-function bytesAsText(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  const original = this[key];
-  return original instanceof Uint8Array
-    ? { base64: Buffer.from(original).toString("base64") }
-    : value;
-}
 
 async function follow(layer: Layer<UntypedEvent>, groups: string[]): Promise<void> {
   const stop = new AbortController();
@@ -30,7 +23,7 @@ async function follow(layer: Layer<UntypedEvent>, groups: string[]): Promise<voi
   while (!signal.aborted) {
     try {
       const { group, event } = await layer.receive(channel, { signal });
-      const line = printable(JSON.stringify({ group, event }, bytesAsText));
+      const line = jsonLine({ group, event });
       if (!process.stdout.write(`${line}\n`)) await once(process.stdout, "drain", { signal });
     } catch (error) {
       if (error instanceof MessagesLost) console.error("millrace: events may have been lost here");

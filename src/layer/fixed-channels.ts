@@ -3,104 +3,15 @@ import type { ChannelStats, Received } from "../protocol/layer.js";
 import { queueTopic } from "./backend.js";
 import { capacityLookup, patternOf } from "./capacity.js";
 import type { Message } from "./codec.js";
-import { ClaimLoop, type ClaimPolicy, type Perform } from "./jobs/claim-loop.js";
+import { ClaimLoop, type ClaimPolicy, type Perform, type Watch } from "./jobs/claim-loop.js";
 import type { Due } from "./jobs/contract.js";
 import { jobsOf } from "./jobs/due.js";
 import type { Parts } from "./parts.js";
-import { Source } from "./source.js";
-import type { TopicListener } from "./topics.js";
+import { QueueReader } from "./queue-reader.js";
+import type { Source } from "./source.js";
 
 /** Sweeps for which a channel stays subscribed after its last read, so a busy reader keeps it. */
 const IDLE_SWEEPS = 5;
-
-/** A message that is due later than this is seen again at a sweep. */
-const ALARM_MS = 5000;
-
-/** A share in a channel's subscription, for a reader that does its own taking. */
-export interface Watch {
-  readonly listening: boolean;
-  /** Whether the layer has closed. */
-  readonly closed: boolean;
-  listen(): Promise<void>;
-  end(): void;
-}
-
-/**
- * Reads a fixed channel without blocking in the backend: it takes what is there, and otherwise
- * waits for the queue's topic. So a wait can be abandoned at any moment with nothing in flight.
- */
-class QueueReader extends Source implements TopicListener {
-  override pending = true;
-  idleSweeps = 0;
-  listening = false;
-  readonly watchers = new Set<() => void>();
-  #subscribed: Promise<void> | undefined;
-  #alarm: NodeJS.Timeout | undefined;
-
-  constructor(
-    readonly channel: string,
-    readonly parts: Parts,
-  ) {
-    super();
-  }
-
-  async take(count: number): Promise<readonly Received[]> {
-    const { channel } = this;
-    const { backend, codec, telemetry } = this.parts;
-    this.pending = false;
-    this.idleSweeps = 0;
-    try {
-      await this.subscribe();
-      const { messages, expired, more, dueMs } = await backend.queues.take(channel, count);
-      telemetry.dropped("expired", expired, { channel });
-      clearTimeout(this.#alarm);
-      if (more || dueMs === 0) this.wake();
-      else if (dueMs !== undefined && dueMs < ALARM_MS)
-        this.#alarm = setTimeout(() => this.wake(), dueMs);
-      return messages.flatMap((bytes) => {
-        try {
-          const { event, group, retries, trace } = codec.decodeMessage(bytes);
-          if (trace) return { channel, event, group, retries, trace };
-          return retries ? { channel, event, group, retries } : { channel, event, group };
-        } catch (err) {
-          telemetry.dropped("undecodable", 1, { err, channel });
-          return [];
-        }
-      });
-    } catch (error) {
-      this.wake();
-      throw error;
-    }
-  }
-
-  hear(): void {
-    this.wake();
-    for (const watcher of this.watchers) watcher();
-  }
-
-  missed(): void {
-    this.hear();
-  }
-
-  close(): void {
-    clearTimeout(this.#alarm);
-    this.hear();
-  }
-
-  subscribe(): Promise<void> {
-    const { topics, backend } = this.parts;
-    this.#subscribed ??= topics
-      .listen(backend.bus, queueTopic(this.channel), this)
-      .then(() => {
-        this.listening = true;
-      })
-      .catch((error) => {
-        this.#subscribed = undefined;
-        throw error;
-      });
-    return this.#subscribed;
-  }
-}
 
 /** Channels whose messages wait in the backend until any one process takes them. */
 export class FixedChannels {

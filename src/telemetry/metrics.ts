@@ -74,6 +74,9 @@ export class Metrics {
       DROP_REASONS.map((reason) => [reason, telemetry.drops[reason] ?? 0]),
     );
     this.#queueGauge("queue_depth", "Unread messages in a fixed channel", "depth");
+    this.#queueGauge("queue_delayed", "Messages that are not due yet, retries included", "delayed");
+    this.#queueGauge("queue_held", "Durable jobs in workers' hands", "held");
+    this.#queueGauge("queue_dead", "Dead letters", "dead");
     this.#queueGauge("queue_capacity", "Unread messages that a fixed channel may hold", "capacity");
     this.#queueGauge(
       "queue_oldest_seconds",

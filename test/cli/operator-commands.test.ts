@@ -26,7 +26,7 @@ test("status lists the other processes with their sockets, and a queue's depth",
     .toMatchObject([{ id: server.layer.node, sockets: 1 }]);
   const { output } = await run("status", "waiting");
   expect(output).toMatch(new RegExp(`^${server.layer.node} +\\S+ +${process.pid} +1 `, "m"));
-  expect(output).toMatch(/^waiting +1 +[\d.]+ s +0$/m);
+  expect(output).toMatch(/^waiting +1 +[\d.]+ s +0 +0 +0 +0$/m);
 });
 
 test("tail prints what send publishes, as JSON that a terminal will not obey", async () => {

@@ -5,7 +5,6 @@ import { millrace } from "../support/process.js";
 import { startProxy } from "../support/proxy.js";
 import { startRedis } from "../support/redis.js";
 
-const PATIENT = { timeout: 15_000 };
 const EMPTY = { depth: 0, delayed: 0, held: 0, dead: 0 };
 
 async function setUp() {
@@ -61,7 +60,7 @@ test("a job that kills every worker ends as a dead letter", async () => {
   for (const { exited } of workers) exited.then(() => killed++);
   await layer.send("jobs", { type: "crash" });
   await expect
-    .poll(() => layer.deadLetters.list("jobs"), PATIENT)
+    .poll(() => layer.deadLetters.list("jobs"))
     .toMatchObject([
       { retries: 1, reason: expect.stringMatching(/worker died/), event: { type: "crash" } },
     ]);
@@ -79,7 +78,7 @@ test("a lost reply to a take costs the job neither its run nor a try", async () 
   await expect.poll(counts, { interval: 5 }).toMatchObject({ held: 0, delayed: 1 });
   await sleep(50);
   proxy.mode = "drop-replies";
-  await expect.poll(counts, PATIENT).toMatchObject({ held: 1 });
+  await expect.poll(counts).toMatchObject({ held: 1 });
   proxy.mode = "pass";
   proxy.reset();
   await worker.printed(/ran 1 try 0/);

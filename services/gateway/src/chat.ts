@@ -1,6 +1,7 @@
 import { type App, ChannelFull, type Socket, websocket } from "millrace";
 import { z } from "zod";
 import { ANONYMOUS, keyOf, membership, nameOf, reportGap } from "./membership.js";
+import { isReminder, setReminder } from "./reminders.js";
 import type { GatewaySettings } from "./settings.js";
 
 const MAX_LISTED = 1000;
@@ -40,12 +41,15 @@ export function chat(values: GatewaySettings): App {
       await ws.join(groupOf(ws), { ...optionsOf(ws), limit: values.roomLimit, watchPresence });
       if (watchPresence) await listPresent(ws);
     },
-    receive: (ws, { message }, { id }) =>
-      ws.layer.groupSend(
+    receive: async (ws, { message }, { id }) => {
+      const key = keyOf(ws, id, message);
+      if (isReminder(message) && !(await setReminder(ws, groupOf(ws), message, key))) return;
+      await ws.layer.groupSend(
         groupOf(ws),
         { type: "chat.message", message, user: nameOf(ws) },
-        { key: keyOf(ws, id, message) },
-      ),
+        { key },
+      );
+    },
     binary: postImage,
     relay: {
       "chat.message": ({ message, user = ANONYMOUS }) => ({ message, user }),

@@ -10,5 +10,7 @@ declare module "millrace" {
     "nodes.update": { nodes: NodeFigures[] };
     /** For the worker service, on the channel `thumbnails-generate`. */
     generate: { image: Uint8Array; group: string; user: string; replyTo: string };
+    /** For the worker service, on the channel `reminders`. */
+    remind: { group: string; user: string; text: string; key?: string | undefined };
   }
 }

@@ -15,4 +15,18 @@ const thumbnails = worker({
   },
 });
 
-export default protocols({ channel: channels({ "thumbnails-generate": thumbnails }) });
+const reminders = worker({
+  durable: true,
+  concurrency: 16,
+  on: {
+    // The job may run twice, and the key has the room hear it once.
+    remind: (job, { group, user, text, key = job.id }) =>
+      job.layer.groupSend(
+        group,
+        { type: "chat.message", message: `Reminder: ${text}`, user },
+        { key: `remind:${key}` },
+      ),
+  },
+});
+
+export default protocols({ channel: channels({ "thumbnails-generate": thumbnails, reminders }) });

@@ -3,6 +3,8 @@ import "millrace";
 declare module "millrace" {
   interface Events {
     generate: { image: Uint8Array; group: string; user: string; replyTo: string };
+    remind: { group: string; user: string; text: string; key?: string | undefined };
+    "chat.message": { message: string; user?: string };
     "chat.image": { image: string; user: string };
     "chat.error": { error: string };
   }

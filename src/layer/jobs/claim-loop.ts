@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { messageOf } from "../../protocol/errors.js";
 import type { Message } from "../codec.js";
-import type { Watch } from "../fixed-channels.js";
 import type { Parts } from "../parts.js";
 import { BEATS_PER_HOLD, type Claim, type Failure, type Jobs } from "./contract.js";
 import { jobsOf } from "./due.js";
@@ -12,6 +11,15 @@ const IDLE_MS = 5000;
 /** Keeps one exchange short, since the backend may do nothing else meanwhile. */
 const MAX_BATCH = 256;
 const MAX_REASON_LENGTH = 500;
+
+/** A share in a channel's subscription, for a reader that does its own taking. */
+export interface Watch {
+  readonly listening: boolean;
+  /** Whether the layer has closed. */
+  readonly closed: boolean;
+  listen(): Promise<void>;
+  end(): void;
+}
 
 export interface ClaimPolicy {
   readonly concurrency: number;

@@ -1,0 +1,42 @@
+import { ChannelFull, type Socket } from "millrace";
+import { nameOf } from "./membership.js";
+
+const MAX_SECONDS = 3600;
+const MAX_LENGTH = 200;
+const MAX_PENDING = 10;
+
+const USAGE = `write /remind <seconds> <text>, with 1 to ${MAX_SECONDS} seconds and up to ${MAX_LENGTH} characters`;
+
+/** When each socket's reminders are due. */
+const pending = new WeakMap<Socket, number[]>();
+
+export const isReminder = (message: string): boolean => /^\/remind(\s|$)/.test(message);
+
+/** Sets the reminder that a `/remind` asks for, or else tells its sender why not and returns false. */
+export async function setReminder(
+  ws: Socket,
+  group: string,
+  message: string,
+  key: string | undefined,
+): Promise<boolean> {
+  const refuse = (error: string): Promise<boolean> => ws.send({ error }).then(() => false);
+  const [, digits, text] = /^\/remind\s+(\d+)\s+(\S.*)$/s.exec(message) ?? [];
+  const delaySeconds = Number(digits);
+  if (!text || text.length > MAX_LENGTH || delaySeconds < 1 || delaySeconds > MAX_SECONDS)
+    return refuse(USAGE);
+
+  const now = performance.now();
+  const waiting = (pending.get(ws) ?? []).filter((due) => due > now);
+  if (waiting.length >= MAX_PENDING) return refuse(`you have ${MAX_PENDING} reminders waiting`);
+  pending.set(ws, [...waiting, now + delaySeconds * 1000]);
+
+  try {
+    // A frame that is sent again after a reconnect has the same key, and so sets no second reminder.
+    const job = { type: "remind", group, user: nameOf(ws), text, key } as const;
+    await ws.layer.send("reminders", job, { delaySeconds, id: key });
+    return true;
+  } catch (error) {
+    if (!(error instanceof ChannelFull)) throw error;
+    return refuse("too many reminders are waiting; try again later");
+  }
+}

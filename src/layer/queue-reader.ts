@@ -1,0 +1,85 @@
+import type { Received } from "../protocol/layer.js";
+import { queueTopic } from "./backend.js";
+import type { Parts } from "./parts.js";
+import { Source } from "./source.js";
+import type { TopicListener } from "./topics.js";
+
+/** A message that is due later than this is seen again at a sweep. */
+const ALARM_MS = 5000;
+
+/**
+ * Reads a fixed channel without blocking in the backend: it takes what is there, and otherwise
+ * waits for the queue's topic. So a wait can be abandoned at any moment with nothing in flight.
+ */
+export class QueueReader extends Source implements TopicListener {
+  override pending = true;
+  idleSweeps = 0;
+  listening = false;
+  readonly watchers = new Set<() => void>();
+  #subscribed: Promise<void> | undefined;
+  #alarm: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly channel: string,
+    readonly parts: Parts,
+  ) {
+    super();
+  }
+
+  async take(count: number): Promise<readonly Received[]> {
+    const { channel } = this;
+    const { backend, codec, telemetry } = this.parts;
+    this.pending = false;
+    this.idleSweeps = 0;
+    try {
+      await this.subscribe();
+      const { messages, expired, more, dueMs } = await backend.queues.take(channel, count);
+      telemetry.dropped("expired", expired, { channel });
+      clearTimeout(this.#alarm);
+      if (more || dueMs === 0) this.wake();
+      else if (dueMs !== undefined && dueMs < ALARM_MS)
+        this.#alarm = setTimeout(() => this.wake(), dueMs);
+      return messages.flatMap((bytes) => {
+        try {
+          const { event, group, retries, trace } = codec.decodeMessage(bytes);
+          if (trace) return { channel, event, group, retries, trace };
+          return retries ? { channel, event, group, retries } : { channel, event, group };
+        } catch (err) {
+          telemetry.dropped("undecodable", 1, { err, channel });
+          return [];
+        }
+      });
+    } catch (error) {
+      this.wake();
+      throw error;
+    }
+  }
+
+  hear(): void {
+    this.wake();
+    for (const watcher of this.watchers) watcher();
+  }
+
+  missed(): void {
+    this.hear();
+  }
+
+  close(): void {
+    clearTimeout(this.#alarm);
+    this.hear();
+  }
+
+  subscribe(): Promise<void> {
+    const { topics, backend } = this.parts;
+    this.#subscribed ??= topics
+      .listen(backend.bus, queueTopic(this.channel), this)
+      .then(() => {
+        this.listening = true;
+      })
+      .catch((error) => {
+        this.#subscribed = undefined;
+        throw error;
+      });
+    return this.#subscribed;
+  }
+}
