@@ -22,6 +22,7 @@ export function durableLoop(
   if (holdSeconds < MIN_HOLD_SECONDS)
     throw new InvalidSetting(`holdSeconds must be at least ${MIN_HOLD_SECONDS}`);
   const policy = {
+    telemetry,
     concurrency,
     maxRetries: Math.min(maxRetries, Number.MAX_SAFE_INTEGER),
     holdMs: delayMsOf(holdSeconds, "holdSeconds"),

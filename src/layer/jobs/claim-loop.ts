@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { messageOf } from "../../protocol/errors.js";
+import type { Telemetry } from "../../protocol/telemetry.js";
 import type { Message } from "../codec.js";
 import type { Parts } from "../parts.js";
 import { BEATS_PER_HOLD, type Claim, type Failure, type Jobs } from "./contract.js";
@@ -27,6 +28,8 @@ export interface ClaimPolicy {
   readonly holdMs: number;
   readonly backoffMs: number;
   readonly maxBackoffMs: number;
+  /** Told of what a job throws. */
+  readonly telemetry: Telemetry;
 }
 
 /** Why a job is not done. It is tried again, after `delayMs` or else the back-off, unless `final`. */
@@ -205,7 +208,7 @@ export class ClaimLoop {
       return await this.#perform(message, claim);
     } catch (error) {
       if (!message) return { reason: `undecodable: ${messageOf(error)}`, final: true };
-      this.#parts.telemetry.failed(error, { channel: this.#channel, type: message.event.type });
+      this.#policy.telemetry.failed(error, { channel: this.#channel, type: message.event.type });
       return { reason: reasonOf(error) };
     }
   }

@@ -48,9 +48,9 @@ export class Timers {
 
   /** Has this process share in firing them, until the layer closes. */
   drain(): void {
-    const { backend, settings } = this.#parts;
+    const { backend, settings, telemetry } = this.#parts;
     if (this.#draining || !backend.jobs || this.#stop.signal.aborted) return;
-    const policy = { ...POLICY, holdMs: Math.ceil(settings.leaseSeconds * 1000) };
+    const policy = { ...POLICY, telemetry, holdMs: Math.ceil(settings.leaseSeconds * 1000) };
     const loop = this.#channels.claimLoop(TIMERS_CHANNEL, policy, async (message) => {
       if (message.key === undefined) return { reason: "it is no delayed send", final: true };
       await this.#fire(message);
