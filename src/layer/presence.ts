@@ -66,6 +66,7 @@ export class Watchers implements TopicListener {
 /** Who is in a group, across the cluster. The ledger keeps the counts; this reads and watches them. */
 export class Presence {
   readonly #watchers = new Map<string, Watchers>();
+  #lastEncoded = "";
 
   constructor(readonly parts: Parts) {}
 
@@ -77,7 +78,10 @@ export class Presence {
   encode(meta: unknown = null): string {
     checkValue(meta, "meta");
     const bytes = this.parts.codec.encode(meta, MAX_META_BYTES);
-    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1");
+    const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1");
+    // Sockets that join in a row with the same metadata, as the anonymous do, share one copy.
+    if (text !== this.#lastEncoded) this.#lastEncoded = text;
+    return this.#lastEncoded;
   }
 
   decode(bytes: Uint8Array): unknown {
