@@ -32,6 +32,24 @@ test.each(["png", "jpeg", "webp", "gif"])("the room gets a thumbnail of a %s", a
   }
 });
 
+test("an image that is sent again under its id is posted once", async () => {
+  const server = await served(gateway.build());
+  const sender = await server.connect("/ws/chat/a/", { protocols: ["millrace.v1"] });
+  const other = await server.connect("/ws/chat/a/");
+  const frame = Buffer.concat([Buffer.from("same\n"), await image("png")]);
+  for (const data of [frame, frame]) sender.send(data);
+  await expect.poll(() => sender.frames.join().match(/"ack"/g)).toHaveLength(2);
+  const channels = ["thumbnails-generate"];
+  const worker = await startWorker(jobs, { layer: server.layer, channels });
+  await expect
+    .poll(async () => (await server.layer.stats(channels)).channels[channels[0]].depth)
+    .toBe(0);
+  // Closing waits for both jobs.
+  await worker.close();
+  sender.send('\n{"message":"after"}');
+  expect(await other.take(2)).toMatchObject([{ image: expect.any(String) }, { message: "after" }]);
+});
+
 test.each([
   ["a file that is no image", () => Buffer.from("plain words"), NO_IMAGE],
   ["an empty file", () => Buffer.alloc(0), NO_IMAGE],

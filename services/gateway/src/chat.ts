@@ -13,13 +13,18 @@ async function listPresent(ws: Socket): Promise<void> {
   await ws.send({ present: { count, members } });
 }
 
-async function postImage(ws: Socket, image: Uint8Array): Promise<void> {
+async function postImage(
+  ws: Socket,
+  image: Uint8Array,
+  { id }: { id?: string | undefined },
+): Promise<void> {
   const job = {
     type: "generate",
     image,
     group: groupOf(ws),
     user: nameOf(ws),
     replyTo: ws.channel,
+    ...(id && { key: keyOf(ws, id, image) }),
   } as const;
   try {
     await ws.layer.send("thumbnails-generate", job);

@@ -9,7 +9,7 @@ declare module "millrace" {
     "data.update": { data: unknown; source?: string };
     "nodes.update": { nodes: NodeFigures[] };
     /** For the worker service, on the channel `thumbnails-generate`. */
-    generate: { image: Uint8Array; group: string; user: string; replyTo: string };
+    generate: { image: Uint8Array; group: string; user: string; replyTo: string; key?: string };
     /** For the worker service, on the channel `reminders`. */
     remind: { group: string; user: string; text: string; key?: string | undefined };
   }

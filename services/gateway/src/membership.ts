@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from "node:crypto";
+import { createHash, randomInt } from "node:crypto";
 import type { Socket } from "millrace";
 import type { GatewaySettings } from "./settings.js";
 
@@ -11,12 +11,16 @@ type JoinOptions = NonNullable<Parameters<Socket["join"]>[1]>;
 
 export const nameOf = ({ user }: Socket): string => (user ? user.name || user.id : ANONYMOUS);
 
-const digest = (value: unknown): string =>
-  createHash("sha256").update(JSON.stringify(value)).digest("base64url").slice(0, 22);
+const digest = (value: unknown, content: string | Uint8Array = ""): string =>
+  createHash("sha256")
+    .update(JSON.stringify(value))
+    .update(content)
+    .digest("base64url")
+    .slice(0, 22);
 
 /** A user's tabs are one presence, and each anonymous socket is its own. */
 function presenceOf(ws: Socket): JoinOptions["presence"] {
-  if (!ws.user) return { id: randomBytes(6).toString("base64url"), meta: ANONYMOUS_META };
+  if (!ws.user) return { id: randomInt(2 ** 47).toString(36), meta: ANONYMOUS_META };
   const { id } = ws.user;
   return {
     // An issuer's id may be one that presence cannot hold.
@@ -33,11 +37,15 @@ export function membership(values: GatewaySettings): (ws: Socket) => JoinOptions
 }
 
 /**
- * The idempotency key of a frame. The anonymous cannot be told apart, so the text counts too: a
- * borrowed id can then suppress only the very same words under the same name.
+ * The idempotency key of a frame. The anonymous cannot be told apart, so the content counts too: a
+ * borrowed id can then suppress only the very same post under the same name.
  */
-export function keyOf(ws: Socket, id: string | undefined, text: string): string | undefined {
-  return id && digest([ws.user?.id, id, text]);
+export function keyOf(
+  ws: Socket,
+  id: string | undefined,
+  content: string | Uint8Array,
+): string | undefined {
+  return id && digest([ws.user?.id, id], content);
 }
 
 /** A client that can resume has been told already, in a record of its own. */

@@ -3,14 +3,15 @@ import { thumbnailOf } from "./thumbnail.js";
 
 const thumbnails = worker({
   on: {
-    async generate(job, { image, group, user, replyTo }) {
+    async generate(job, { image, group, user, replyTo, key }) {
       // A job that was posted to the HTTP API can hold text here, which sharp would open as a path.
       if (!(image instanceof Uint8Array))
         throw new TypeError("A generate job's image must be bytes");
       const result = await thumbnailOf(image);
       if ("error" in result)
         await job.layer.send(replyTo, { type: "chat.error", error: result.error });
-      else await job.layer.groupSend(group, { type: "chat.image", image: result.url, user });
+      else
+        await job.layer.groupSend(group, { type: "chat.image", image: result.url, user }, { key });
     },
   },
 });

@@ -2,7 +2,7 @@ import "millrace";
 
 declare module "millrace" {
   interface Events {
-    generate: { image: Uint8Array; group: string; user: string; replyTo: string };
+    generate: { image: Uint8Array; group: string; user: string; replyTo: string; key?: string };
     remind: { group: string; user: string; text: string; key?: string | undefined };
     "chat.message": { message: string; user?: string };
     "chat.image": { image: string; user: string };
