@@ -13,7 +13,7 @@ export default defineConfig({
     alias: [
       { find: /^millrace$/, replacement: source("index.ts") },
       { find: /^millrace\/client$/, replacement: source("client/node.ts") },
-      { find: /^millrace\/([\w-]+)$/, replacement: source("$1/index.ts") },
+      { find: /^millrace\/([\w.-]+)$/, replacement: source("$1/index.ts") },
     ],
   },
   test: {

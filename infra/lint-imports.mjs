@@ -12,12 +12,14 @@ const TIERS = [
   ["runtime"],
   ["worker"],
   ["server"],
-  ["cli", "testing", "index.ts"],
+  ["cli", "testing", "socket.io", "index.ts"],
 ];
 
 const HOMES = {
   ioredis: "src/layer/redis/",
   ws: "src/server/node/",
+  "socket.io": "src/socket.io/",
+  "engine.io": "src/socket.io/",
   uwebsockets: "src/server/uws/",
   "uWebSockets.js": "src/server/uws/",
 };

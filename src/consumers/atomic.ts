@@ -78,7 +78,7 @@ export function atomically<S extends Sender, Args extends unknown[]>(
   return async (sender, ...args) => {
     const held = new HeldSends();
     try {
-      await handler(held.viewOf(sender), ...args);
+      return await handler(held.viewOf(sender), ...args);
     } finally {
       await held.release();
     }

@@ -48,6 +48,8 @@ export interface WebSocketConsumer<Message = FrameData, State = undefined> {
   readonly binary?: (ws: Socket<State>, bytes: Uint8Array, frame: FrameSource) => unknown;
   /** Answers a frame that did not pass the schema. Default: sends `{"error": problem}`. */
   readonly invalid?: (ws: Socket<State>, problem: string) => unknown;
+  /** Takes a Socket.IO client's events other than `message`. What one returns is its acknowledgement. */
+  readonly events?: Readonly<Record<string, (ws: Socket<State>, ...args: unknown[]) => unknown>>;
   /** Runs once per node, and its result goes to every member. */
   readonly relay?: Relays;
   /** Runs once per member. */
@@ -67,6 +69,7 @@ const GAP_CODES = {
 
 type Definition<Message, State> = WebSocketConsumer<Message, State> & {
   readonly table: HandlerTable<Socket<State>>;
+  readonly named: ReadonlyMap<string, (ws: Socket<State>, ...args: unknown[]) => unknown>;
 };
 
 class SocketLoop<Message, State> extends Loop {
@@ -107,11 +110,19 @@ class SocketLoop<Message, State> extends Loop {
     if (event.type === "layer.message") return handle(this.#consumer.table, this.#ws, event);
     if (event.type === "layer.gap") return this.#onGap(event.reason);
     if (event.type !== "websocket.receive") return undefined;
+    if (event.name !== undefined) return this.#onNamed(event.name, event);
     const result = this.#onFrame(event);
     const { id } = event;
     if (id === undefined) return result;
     const acknowledge = (): Promise<void> => this.#send({ type: "websocket.ack", id });
     return isPromise(result) ? result.then(acknowledge) : acknowledge();
+  }
+
+  async #onNamed(type: string, { args = [], id }: WebSocketReceive): Promise<void> {
+    const handler = this.#consumer.named.get(type);
+    if (!handler) this.#ws.scope.telemetry.dropped("unhandled", 1, { type });
+    const value = await handler?.(this.#ws, ...args);
+    if (id !== undefined) await this.#send({ type: "websocket.ack", id, value });
   }
 
   async #onGap(reason: LayerGap["reason"]): Promise<void> {
@@ -163,17 +174,19 @@ function define<Message, State>(
 ): Definition<Message, State> {
   const { atomic, generator, connect, receive, binary, invalid, gap, disconnect } = consumer;
   const table = atomicTable(tableOf(consumer.on), atomic);
+  const named = atomicTable(tableOf(consumer.events), atomic);
   if (generator) {
     if (!receive && !atomic && !consumer.concurrency)
-      return { ...consumer, table, ...generatorHooks(generator, consumer) };
+      return { ...consumer, table, named, ...generatorHooks(generator, consumer) };
     throw new InvalidSetting(
       "A consumer with a generator cannot have receive, atomic or concurrency",
     );
   }
-  if (!atomic) return { ...consumer, table };
+  if (!atomic) return { ...consumer, table, named };
   return {
     ...consumer,
     table,
+    named,
     connect: connect && atomically(connect),
     receive: receive && atomically(receive),
     binary: binary && atomically(binary),

@@ -87,6 +87,11 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     return this.probe.passing && !this.closed && (this.#parts.backend.connected?.() ?? true);
   }
 
+  /** A getter, since it may hold a password and a layer may be logged. */
+  get url(): string | undefined {
+    return this.#parts.url;
+  }
+
   get closed(): boolean {
     return this.#closing !== undefined;
   }

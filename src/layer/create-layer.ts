@@ -81,7 +81,15 @@ export async function openLayer(
   });
   const codec = new Codec(settings.maxMessageBytes, settings.encryptionKeys);
   const node = randomBytes(8).toString("hex");
-  layer = new ChannelLayer({ node, settings, backend, topics, codec, telemetry });
+  layer = new ChannelLayer({
+    node,
+    url: typeof source === "string" ? source : undefined,
+    settings,
+    backend,
+    topics,
+    codec,
+    telemetry,
+  });
   try {
     await layer.open();
   } catch (error) {

@@ -4,7 +4,10 @@ const NOTHING = new Uint8Array();
 
 /** What a resuming client is told beside the app's data, or in place of any. */
 export type Notice =
-  Mark | { readonly gap: string } | { readonly ack: string } | { readonly pong: true };
+  | Mark
+  | { readonly gap: string }
+  | { readonly ack: string; readonly value?: unknown }
+  | { readonly pong: true };
 
 /** Bytes on their way to a client. One relayed frame sits in many outboxes at once. */
 export class Frame {
@@ -41,6 +44,9 @@ export interface Client {
   write(frame: Frame): void;
   /** Settles when there is room for more, or the client is gone. Without it there always is. */
   paced?(): Promise<void>;
+  /** For a client whose transport has rooms of its own. */
+  joined?(group: string): void;
+  left?(group: string): void;
   close(code: number, reason: string, status?: number): void;
   fail(error: unknown): void;
 }

@@ -22,7 +22,7 @@ const CROWDED_MS = 5;
 export class Inbox implements Branch, ProcessChannel {
   name: string | undefined;
   readonly #layer: ChannelLayer;
-  readonly #client: Client;
+  readonly client: Client;
   #holdings: Holdings | undefined;
   #backlog: Backlog | undefined;
   #reader: ((event: Event) => void) | undefined;
@@ -36,7 +36,7 @@ export class Inbox implements Branch, ProcessChannel {
 
   constructor(layer: ChannelLayer, client: Client) {
     this.#layer = layer;
-    this.#client = client;
+    this.client = client;
   }
 
   get channel(): string {
@@ -70,16 +70,18 @@ export class Inbox implements Branch, ProcessChannel {
     const group = groupName(name);
     const after =
       options.history && (options.after ?? this.#resumption?.positionOf(this.#prefix + group));
-    if (!after) return this.#held().join(layer, group, options);
     // What is no position is before every one, so its client gets a gap and all that is kept.
-    return this.#held().join(layer, group, {
-      ...options,
-      after: isPosition(after) ? after : "0-0",
-    });
+    await this.#held().join(
+      layer,
+      group,
+      after ? { ...options, after: isPosition(after) ? after : "0-0" } : options,
+    );
+    this.client.joined?.(group);
   }
 
   leave(group: string, options?: Pick<JoinOptions, "layer">): void {
     this.#holdings?.leave(options?.layer ? coreOf(options.layer) : this.#layer, groupName(group));
+    this.client.left?.(groupName(group));
   }
 
   async hold(key: string, limit: number): Promise<void> {
@@ -96,16 +98,16 @@ export class Inbox implements Branch, ProcessChannel {
   }
 
   close(code: number, reason: string, status?: number): void {
-    this.#client.close(code, reason, status);
+    this.client.close(code, reason, status);
   }
 
   fail(error: unknown): void {
-    this.#client.fail(error);
+    this.client.fail(error);
   }
 
   branch(name: string, close: (code: number, reason: string) => void): Branch {
     const branch = new Inbox(this.#layer, {
-      write: (frame) => this.#client.write(frame),
+      write: (frame) => this.client.write(frame),
       paced: () => this.room(),
       close,
       fail: (error) => close(outcomeOf(error).closeCode, outcomeOf(error).reason),
@@ -163,7 +165,7 @@ export class Inbox implements Branch, ProcessChannel {
   async room(): Promise<void> {
     while (this.#backlog?.crowded && !this.#last)
       await sleep(CROWDED_MS, undefined, { ref: false });
-    await this.#client.paced?.();
+    await this.client.paced?.();
   }
 
   gap(reason: LayerGap["reason"]): void {
@@ -232,10 +234,10 @@ export class Inbox implements Branch, ProcessChannel {
   #write(frame: Frame): void {
     const { notice } = frame;
     if (notice && this.#resumption?.label && "position" in notice) {
-      this.#client.write(new Frame(this.#resumption.label(notice, !frame.hasData)));
+      this.client.write(new Frame(this.#resumption.label(notice, !frame.hasData)));
       if (!frame.hasData) return;
     }
-    this.#client.write(frame);
+    this.client.write(frame);
   }
 
   /** A client that can resume is better off closed: it gets from the history what a gap would lose. */

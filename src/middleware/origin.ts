@@ -50,6 +50,19 @@ function isLeftToCors({ method, headers }: HttpScope): boolean {
   );
 }
 
+/** Whether an Origin header names the request's own origin or a listed one. */
+export function originTest(
+  origins: readonly string[],
+): (origin: string, scope: WebSocketScope | HttpScope) => boolean {
+  if (origins.includes("*")) return () => true;
+  const matchers = origins.map(matcherOf);
+  return (text, scope) => {
+    if (!URL.canParse(text)) return false;
+    const origin = new URL(text);
+    return isSameOrigin(origin, scope) || matchers.some((matches) => matches(origin));
+  };
+}
+
 /**
  * Answers 403 to sockets and writes from another site's page, unless its origin is listed. A client
  * with no Origin is no browser, and passes. `serve` applies it with its `origins` setting.
@@ -57,14 +70,9 @@ function isLeftToCors({ method, headers }: HttpScope): boolean {
 export function checkOrigin(allowed: readonly string[] = []): Middleware {
   const { origins } = resolveSettings({ origins: originsSetting }, { origins: allowed });
   if (origins.includes("*")) return (app) => app;
-  const matchers = origins.map(matcherOf);
-
-  function passes(text: string, scope: WebSocketScope | HttpScope): boolean {
-    if (scope.type === "http" && isLeftToCors(scope)) return true;
-    if (!URL.canParse(text)) return false;
-    const origin = new URL(text);
-    return isSameOrigin(origin, scope) || matchers.some((matches) => matches(origin));
-  }
+  const isAllowed = originTest(origins);
+  const passes = (origin: string, scope: WebSocketScope | HttpScope): boolean =>
+    (scope.type === "http" && isLeftToCors(scope)) || isAllowed(origin, scope);
 
   return (app) => (scope, receive, send) => {
     if (scope.type !== "websocket" && scope.type !== "http") return app(scope, receive, send);

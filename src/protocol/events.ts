@@ -34,6 +34,9 @@ export interface WebSocketReceive {
   readonly data: FrameData;
   /** Set if the client waits for a `websocket.ack`. Without one it sends the frame again, under this id. */
   readonly id?: string | undefined;
+  /** Set, with `args` and in place of `data`, for a Socket.IO event other than `message`. */
+  readonly name?: string | undefined;
+  readonly args?: readonly unknown[] | undefined;
 }
 
 export interface WebSocketDisconnect {
@@ -52,8 +55,8 @@ export type WebSocketEvent =
       readonly headers?: HeaderList | undefined;
     }
   | { readonly type: "websocket.send"; readonly data: FrameData }
-  /** These two reach only a client that speaks `millrace.v1`. */
-  | { readonly type: "websocket.ack"; readonly id: string }
+  /** These two reach only a client that can take them. `value` is for a Socket.IO acknowledgement. */
+  | { readonly type: "websocket.ack"; readonly id: string; readonly value?: unknown }
   | { readonly type: "websocket.gap"; readonly reason: LayerGap["reason"] }
   /**
    * Before `websocket.accept`, a close with a code completes the handshake first, so that a

@@ -54,4 +54,5 @@ export async function drain(host: Host, listener: Listener, seconds: number): Pr
   }
   await sleep(Math.max(0, lastClosed + LINGER_MS - performance.now()));
   listener.destroy();
+  await Promise.all(host.cleanUps.map((cleanUp) => cleanUp()));
 }

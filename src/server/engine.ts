@@ -73,6 +73,9 @@ export interface SocketWire extends Wire {
   accept(subprotocol: string | undefined, headers: HeaderList): void;
   deny(response: Response): void;
   close(code: number, reason: string): void;
+  /** For a transport that has rooms of its own. */
+  joined?(group: string): void;
+  left?(group: string): void;
 }
 
 export interface SocketListener {

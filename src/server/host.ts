@@ -1,7 +1,9 @@
+import { Inbox } from "../layer/inbox.js";
 import type { App, Receive, Send } from "../protocol/app.js";
+import { ProtocolError } from "../protocol/errors.js";
 import { SUBPROTOCOL } from "../protocol/position.js";
 import { type Deferred, deferred } from "../protocol/promises.js";
-import type { Scope } from "../protocol/scope.js";
+import type { RequestScope, Scope } from "../protocol/scope.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { TrustedProxies } from "./client-address.js";
 import type {
@@ -33,6 +35,8 @@ export interface Served {
 /** Gives each request that an engine hands in a scope, and runs the app on it. */
 export class Host implements Door {
   readonly served = new Set<Served>();
+  /** Run once the node has drained. */
+  readonly cleanUps: (() => Promise<void>)[] = [];
   draining = false;
   readonly #proxies: TrustedProxies;
   #idle: Deferred<void> | undefined;
@@ -75,13 +79,19 @@ export class Host implements Door {
     return exchange;
   }
 
-  upgrade(head: RequestHead, wire: SocketWire): SocketListener {
+  /** `prepare` sees the connection before its app starts. */
+  upgrade(
+    head: RequestHead,
+    wire: SocketWire,
+    prepare?: (connection: SocketConnection) => void,
+  ): SocketListener {
     const offered = head.headers.get("sec-websocket-protocol")?.split(",");
     const names = offered?.map((name) => name.trim()).filter((name) => TOKEN.test(name));
     const resumes = names?.includes(SUBPROTOCOL);
     const subprotocols = names && !resumes ? names : NO_SUBPROTOCOLS;
     const connection = new SocketConnection(this, wire, subprotocols);
     if (resumes) connection.resume(head.queryString);
+    prepare?.(connection);
     this.served.add(connection);
     const { layer, layers, state, telemetry } = this.runtime;
     const { client, secure } = this.#proxies.originOf(head.peer, head.secure, head.headers);
@@ -149,4 +159,11 @@ export class Host implements Door {
     const ready = Object.values(this.runtime.layers).every((layer) => layer.ready);
     return ready ? jsonResponse(200, { status: "ready" }) : errorResponse(503, "layer unavailable");
   }
+}
+
+/** The server's side of a socket or a request, for an integration that hands in connections of its own. */
+export function servedBy({ connection }: RequestScope): SocketConnection | HttpExchange {
+  const client = connection instanceof Inbox ? connection.client : undefined;
+  if (client instanceof SocketConnection || client instanceof HttpExchange) return client;
+  throw new ProtocolError("This scope does not come straight from a server");
 }

@@ -37,7 +37,7 @@ export abstract class Outbox<W extends Wire> {
   #wait: (Deferred<void> & { readonly timer: NodeJS.Timeout }) | undefined;
 
   constructor(
-    protected readonly host: Host,
+    readonly host: Host,
     protected readonly wire: W,
   ) {}
 
@@ -140,10 +140,11 @@ export abstract class Outbox<W extends Wire> {
   #relieve(): void {
     if (this.#sealed) return;
     if (this.open) this.#transmit();
-    if (this.#bytes > this.host.settings.outboxBytes) this.#giveUp();
+    if (this.#bytes > this.host.settings.outboxBytes) this.giveUp();
   }
 
-  #giveUp(): void {
+  /** Drops what is unsent, and closes the client as too slow. */
+  giveUp(): void {
     this.discard("slow_reader");
     this.overrun();
   }
@@ -151,7 +152,7 @@ export abstract class Outbox<W extends Wire> {
   #awaitProgress(): Promise<void> {
     this.#wait ??= {
       ...deferred(),
-      timer: setTimeout(() => this.#giveUp(), this.host.settings.stallSeconds * 1000).unref(),
+      timer: setTimeout(() => this.giveUp(), this.host.settings.stallSeconds * 1000).unref(),
     };
     return this.#wait.promise;
   }

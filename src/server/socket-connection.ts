@@ -33,6 +33,10 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   #closing: { readonly code: number; readonly reason: string } | undefined;
   /** Whether the client speaks the subprotocol. */
   #packs = false;
+  /** Set for a link that carries another connection, which is the one that is counted and drained. */
+  carrier = false;
+  /** Whether the client has asked for an acknowledgement, and so can take one. */
+  #acks = false;
   #linked = true;
   #running = true;
 
@@ -77,25 +81,33 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
 
   /** Closes for the node's own sake, so what the client has sent is still handled. */
   drain(): void {
-    this.#end(CloseCode.Draining, "node is draining");
+    if (!this.carrier) this.#end(CloseCode.Draining, "node is draining");
   }
 
   message(data: FrameData, size: number): void {
-    if (!this.#packs) return this.#take({ type: "websocket.receive", data }, size);
+    if (!this.#packs) return this.take({ type: "websocket.receive", data }, size);
     if (size === 0) return this.write(PONG);
     const frame = parseFrame(data);
     if (!frame) return this.close(CloseCode.BadRequest, `not a ${SUBPROTOCOL} frame`);
-    this.#take(
+    this.take(
       { type: "websocket.receive", data: frame.data, id: frame.id || undefined },
       size - frame.id.length - 1,
     );
+  }
+
+  joined(group: string): void {
+    this.wire.joined?.(group);
+  }
+
+  left(group: string): void {
+    this.wire.left?.(group);
   }
 
   closed(code: number, reason: string): void {
     if (!this.#linked) return;
     this.#linked = false;
     if (this.#handshake) clearTimeout(this.#handshake.timer);
-    else this.host.runtime.telemetry.sockets--;
+    else if (!this.carrier) this.host.runtime.telemetry.sockets--;
     this.#handshake = undefined;
     this.#closing ??= { code, reason };
     this.discard("closed");
@@ -117,13 +129,13 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     }
     clearTimeout(this.#handshake?.timer);
     this.#handshake = undefined;
-    this.host.runtime.telemetry.sockets++;
+    if (!this.carrier) this.host.runtime.telemetry.sockets++;
     this.wire.accept(this.#packs ? SUBPROTOCOL : answer.subprotocol, answer.headers);
   }
 
   protected override put(frames: readonly Frame[]): number {
     const written = this.#packs ? writePacked(this.wire, frames) : this.wire.write(frames);
-    this.host.runtime.telemetry.messagesOut += written;
+    if (!this.carrier) this.host.runtime.telemetry.messagesOut += written;
     return written;
   }
 
@@ -144,9 +156,10 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
     return this.#handshake !== undefined && this.#handshake.answer === undefined;
   }
 
-  #take(event: WebSocketReceive, size: number): void {
+  take(event: WebSocketReceive, size: number): void {
     const { layer, telemetry } = this.host.runtime;
-    telemetry.messagesIn++;
+    if (!this.carrier) telemetry.messagesIn++;
+    this.#acks ||= event.id !== undefined;
     if (this.#closing) telemetry.dropped("closed");
     else if (size > layer.settings.maxMessageBytes) {
       this.#end(CloseCode.TooLarge, `message over ${layer.settings.maxMessageBytes} bytes`);
@@ -170,9 +183,10 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
   }
 
   #control(event: Event): void {
-    if (event.type === "websocket.ack" || event.type === "websocket.gap") {
-      const notice = event.type === "websocket.ack" ? { ack: event.id } : { gap: event.reason };
-      if (this.#packs) this.write(new Frame(undefined, notice));
+    if (event.type === "websocket.ack") {
+      if (this.#acks) this.write(new Frame(undefined, { ack: event.id, value: event.value }));
+    } else if (event.type === "websocket.gap") {
+      if (this.#packs) this.write(new Frame(undefined, { gap: event.reason }));
     } else if (event.type === "websocket.close") {
       if (event.code !== undefined && !isSendableCloseCode(event.code)) {
         throw new ProtocolError(`${event.code} is no close code; apps use 1000 or 4000 to 4999`);

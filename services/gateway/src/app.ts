@@ -8,6 +8,7 @@ import {
   protocols,
   stack,
 } from "millrace";
+import { socketIo } from "millrace/socket.io";
 import { admission } from "./admission.js";
 import { api } from "./api.js";
 import { chat } from "./chat.js";
@@ -22,7 +23,7 @@ export default configurable(settings, (values) => {
     admission(values),
     limitMessageRate({ perSecond: values.messageRate }),
   );
-  return protocols({
+  const app = protocols({
     websocket: guarded(
       paths({
         "/ws/chat/:room": chat(values),
@@ -32,4 +33,5 @@ export default configurable(settings, (values) => {
     ),
     http: paths({ "/api/*": mount(api(values).fetch), "/*": pages() }),
   });
+  return socketIo()(app);
 });

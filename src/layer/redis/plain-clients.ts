@@ -1,0 +1,78 @@
+import { once } from "node:events";
+import { type Command, Redis } from "ioredis";
+import { settlesWithin } from "../../protocol/promises.js";
+import type { Logger } from "../../protocol/telemetry.js";
+import type { LayerValues } from "../settings.js";
+import { parseAddress } from "./address.js";
+
+/** ioredis clients for a library that brings its own protocol. None of the layer's promises cover them. */
+export interface PlainClients {
+  readonly publisher: Redis;
+  readonly subscriber: Redis;
+  /** Resolves once what has been asked of them so far is done, or after the layer's timeout. */
+  settled(): Promise<void>;
+  close(): void;
+}
+
+/** A library may neither await its commands nor guard its listeners, and neither must end the process. */
+class Guarded extends Redis {
+  onFault: (err: unknown) => void = () => {};
+
+  override sendCommand(command: Command, stream?: Parameters<Redis["sendCommand"]>[1]): unknown {
+    const result = super.sendCommand(command, stream);
+    if (result instanceof Promise) result.catch((err) => this.onFault(err));
+    return result;
+  }
+
+  override emit(name: string | symbol, ...args: unknown[]): boolean {
+    try {
+      return super.emit(name, ...args);
+    } catch (err) {
+      this.onFault(err);
+      return false;
+    }
+  }
+}
+
+/** Undefined for a URL that is not of Redis. */
+export function plainClients(
+  url: string | undefined,
+  settings: LayerValues,
+  log: Logger,
+): PlainClients | undefined {
+  if (url === undefined || !/^rediss?:/.test(url)) return undefined;
+  const timeoutMs = settings.layerTimeoutSeconds * 1000;
+  const options = {
+    ...parseAddress(url).options,
+    protocol: 2,
+    connectTimeout: timeoutMs,
+    socketTimeout: timeoutMs,
+    autoResendUnfulfilledCommands: false,
+  } as const;
+  // Only the subscriber may hold commands while Redis is away, as it has just a few.
+  const publisher = new Guarded({ ...options, enableOfflineQueue: false, maxRetriesPerRequest: 0 });
+  const subscriber = new Guarded({ ...options, maxRetriesPerRequest: null });
+  for (const client of [publisher, subscriber]) {
+    // The message alone, since ioredis hangs a command's arguments on its error.
+    client.onFault = (err) => log.debug({ reason: String(err) }, "an adapter's Redis call failed");
+    client.on("error", client.onFault);
+  }
+  const heartbeat = setInterval(
+    () => subscriber.status === "ready" && void subscriber.ping(),
+    timeoutMs,
+  ).unref();
+  const connected = once(publisher, "ready");
+  connected.catch(() => {});
+  return {
+    publisher,
+    subscriber,
+    async settled() {
+      await settlesWithin(Promise.all([connected, subscriber.ping()]), timeoutMs).catch(() => {});
+    },
+    close() {
+      clearInterval(heartbeat);
+      publisher.disconnect();
+      subscriber.disconnect();
+    },
+  };
+}
