@@ -12,7 +12,7 @@ const TIERS = [
   ["runtime"],
   ["worker"],
   ["server"],
-  ["cli", "testing", "socket.io", "index.ts"],
+  ["cli", "testing", "socket.io", "django", "index.ts"],
 ];
 
 const HOMES = {

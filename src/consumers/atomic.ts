@@ -85,12 +85,11 @@ export function atomically<S extends Sender, Args extends unknown[]>(
   };
 }
 
-/** Every handler of a map, made atomic if the consumer asks for that. */
+/** Makes every handler of a map atomic, if the consumer asks for that. */
 export function atomicTable<S extends Sender, Args extends unknown[]>(
   table: Map<string, Handler<S, Args>>,
   atomic: boolean | undefined,
 ): Map<string, Handler<S, Args>> {
-  return atomic
-    ? new Map(Array.from(table, ([type, handler]) => [type, atomically(handler)]))
-    : table;
+  if (atomic) for (const [type, handler] of table) table.set(type, atomically(handler));
+  return table;
 }

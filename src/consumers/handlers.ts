@@ -23,11 +23,29 @@ export type Relays = {
   readonly "*"?: (event: LayerEvent, source: EventSource) => unknown;
 };
 
+const dotted = (type: string): string => type.replaceAll("_", ".");
+
+/** As in Django Channels, `chat_message` finds the entry for `chat.message`, and the reverse. */
+class TypeMap<Value> extends Map<string, Value> {
+  override get(type: string): Value | undefined {
+    const exact = super.get(type);
+    if (exact !== undefined) return exact;
+    const wanted = dotted(type);
+    for (const [known, value] of this)
+      if (known.length === type.length && dotted(known) === wanted) return value;
+    return undefined;
+  }
+
+  override has(type: string): boolean {
+    return this.get(type) !== undefined;
+  }
+}
+
 /** A map, so that an event's type can never pick an inherited member such as `constructor`. */
 export function tableOf<Handler>(
   handlers: Readonly<Partial<Record<string, Handler>>> = {},
 ): Map<string, Handler> {
-  return new Map(
+  return new TypeMap(
     Object.entries(handlers).flatMap(([type, handler]) =>
       handler ? [[type, handler] as const] : [],
     ),
@@ -48,10 +66,21 @@ export function handle<Subject extends { readonly scope: BaseScope }>(
   return subject.scope.telemetry.dropped("unhandled", 1, { type });
 }
 
+/** A bigint goes as a string of its digits, since a client's JSON parser would round a number. */
+function stringify(value: unknown): string | undefined {
+  try {
+    return JSON.stringify(value);
+  } catch {
+    return JSON.stringify(value, (_, item: unknown) =>
+      typeof item === "bigint" ? String(item) : item,
+    );
+  }
+}
+
 /** Text and bytes go as they are, and any other value as JSON. */
 export function toFrameData(value: unknown): FrameData {
   if (typeof value === "string" || value instanceof Uint8Array) return value;
-  const json: string | undefined = isPromise(value) ? undefined : JSON.stringify(value);
+  const json: string | undefined = isPromise(value) ? undefined : stringify(value);
   if (json !== undefined) return json;
   throw new TypeError(
     `Cannot send ${isPromise(value) ? "a promise" : typeof value}: send text, bytes or JSON`,
@@ -60,17 +89,17 @@ export function toFrameData(value: unknown): FrameData {
 
 export function compileRelay(
   relays: Relays | undefined,
-  handled: Iterable<string>,
+  handled: Relay["handled"],
   encode: (value: unknown) => FrameData = toFrameData,
 ): Relay {
-  const frames = new Map<string, (message: LayerMessage) => FrameData | undefined>();
+  const frames = new TypeMap<(message: LayerMessage) => FrameData | undefined>();
   for (const [type, relay] of tableOf(relays)) {
     frames.set(type, (message) => {
       const value = relay(message.event, message);
       return value === undefined ? undefined : encode(value);
     });
   }
-  return { frames, handled: new Set(handled) };
+  return { frames, handled };
 }
 
 export function isPromise(value: unknown): value is PromiseLike<unknown> {

@@ -116,11 +116,7 @@ export function http<State = undefined>(consumer: HttpConsumer<State>): App {
   };
   const encode =
     kind === "sse" ? (value: unknown) => serverSentEvent(toFrameData(value)) : toFrameData;
-  const relay = compileRelay(
-    kind === "poll" ? {} : consumer.relay,
-    definition.table.keys(),
-    encode,
-  );
+  const relay = compileRelay(kind === "poll" ? {} : consumer.relay, definition.table, encode);
   const concurrency = checkedConcurrency(consumer.concurrency) ?? 1;
   return async (scope, receive, send) => {
     if (scope.type !== "http") throw new NoRoute(`An http consumer cannot serve "${scope.type}"`);

@@ -37,7 +37,7 @@ export interface UdpConsumer<State = undefined> {
 /** Makes an app that handles datagrams, one at a time for each peer. */
 export function udp<State = undefined>(consumer: UdpConsumer<State>): App {
   const table = tableOf(consumer.on);
-  const relay = consumer.relay && compileRelay(consumer.relay, table.keys());
+  const relay = consumer.relay && compileRelay(consumer.relay, table);
 
   function dispatch(peer: UdpPeer<State>, event: Event): unknown {
     if (event.type === "layer.gap") return consumer.gap?.(peer, event.reason);

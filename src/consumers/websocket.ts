@@ -201,7 +201,7 @@ export function websocket<Message = FrameData, State = undefined>(
   consumer: WebSocketConsumer<Message, State>,
 ): App {
   const definition = define(consumer);
-  const relay = compileRelay(consumer.relay, definition.table.keys());
+  const relay = compileRelay(consumer.relay, definition.table);
   const concurrency = checkedConcurrency(consumer.concurrency) ?? 1;
   return async (scope, receive, send) => {
     if (scope.type !== "websocket")

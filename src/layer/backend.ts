@@ -1,6 +1,8 @@
 import type { Position } from "../protocol/position.js";
-import type { Logger } from "../protocol/telemetry.js";
 import type { Jobs } from "./jobs/contract.js";
+import type { Logger, Telemetry } from "../protocol/telemetry.js";
+import type { Codec } from "./codec.js";
+import type { LayerValues } from "./settings.js";
 
 /**
  * A backend moves bytes; the core owns names, encoding and local membership. Every call settles
@@ -10,6 +12,10 @@ import type { Jobs } from "./jobs/contract.js";
  * follows the backend's clock.
  */
 export interface Backend {
+  /** Starts the names of process channels, in place of `specific`. */
+  readonly channelPrefix?: string;
+  /** A plain Redis that it uses, which an integration may use too. */
+  readonly redisUrl?: string;
   readonly bus: Bus;
   readonly queues: Queues;
   readonly leases: Leases;
@@ -31,6 +37,11 @@ export interface BackendContext {
   /** What all histories together may cost. Past it, the least recently used are deleted. */
   readonly historyBudgetBytes: number;
   readonly log: Logger;
+  // These four are for a backend that speaks another system's format, and so must look inside messages.
+  readonly node: string;
+  readonly settings: LayerValues;
+  readonly codec: Pick<Codec, "encode" | "decode" | "decodeMessage">;
+  readonly dropped: Telemetry["dropped"];
   /** Hands over a subscribed topic's message. Never call it from inside a backend method. */
   message(topic: string, bytes: Uint8Array, stamp?: Stamp): void;
   /** A link is down. */

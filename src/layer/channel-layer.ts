@@ -47,6 +47,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   readonly ledger: Ledger;
   readonly roster: Presence;
   readonly keepsHistory: boolean;
+  readonly channelPrefix: string;
   readonly probe: Probe;
   readonly revocations: Revocations;
   readonly fixedChannels: FixedChannels;
@@ -66,6 +67,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.store = createStore(parts);
     this.revocations = new Revocations(parts, this.store);
     this.groups = new Groups(parts);
+    this.channelPrefix = parts.backend.channelPrefix ?? "specific";
     this.roster = new Presence(parts);
     this.keepsHistory = parts.backend.history !== undefined;
     this.fixedChannels = new FixedChannels(parts);
@@ -88,8 +90,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   }
 
   /** A getter, since it may hold a password and a layer may be logged. */
-  get url(): string | undefined {
-    return this.#parts.url;
+  get redisUrl(): string | undefined {
+    return this.#parts.backend.redisUrl;
   }
 
   get closed(): boolean {
@@ -153,7 +155,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     return received;
   }
 
-  newChannel(prefix = "specific"): string {
+  newChannel(prefix = this.channelPrefix): string {
     return this.processChannels.nameForMailbox(prefix);
   }
 

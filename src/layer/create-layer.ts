@@ -19,20 +19,17 @@ export interface LayerOptions extends Options<typeof layerSettings> {
 type Loader = () => Promise<{ backendAt(url: string): BackendFactory }>;
 
 /** Each is loaded on demand, so that a process pays only for the database client that it uses. */
-const BACKENDS = new Map<string, Loader>([
-  ["memory", () => import("./memory/backend.js")],
-  ["redis", () => import("./redis/backend.js")],
-  ["rediss", () => import("./redis/backend.js")],
-  ["redis+sentinel", () => import("./redis/backend.js")],
-  ["rediss+sentinel", () => import("./redis/backend.js")],
-  ["redis+cluster", () => import("./redis/backend.js")],
-  ["rediss+cluster", () => import("./redis/backend.js")],
-]);
+const BACKENDS: readonly (readonly [scheme: RegExp, load: Loader])[] = [
+  [/^memory:\/\//, () => import("./memory/backend.js")],
+  [/^rediss?(\+sentinel|\+cluster)?:\/\//, () => import("./redis/backend.js")],
+  [/^channels-rediss?(\+pubsub)?:\/\//, () => import("./channels-redis/backend.js")],
+];
 
-export const LAYER_URL = `a URL that starts with ${[...BACKENDS.keys()].map((scheme) => `${scheme}://`).join(", ")}`;
+export const LAYER_URL =
+  "a URL that starts with memory://, redis://, rediss://, redis+sentinel://, redis+cluster://, channels-redis:// or channels-redis+pubsub://";
 
 function loaderOf(url: string): Loader | undefined {
-  return BACKENDS.get(/^([a-z+-]+):\/\//.exec(url)?.[1] ?? "");
+  return BACKENDS.find(([scheme]) => scheme.test(url))?.[1];
 }
 
 export function isLayerUrl(url: string): boolean {
@@ -63,11 +60,17 @@ export async function openLayer(
   const settings = resolveSettings(layerSettings, options);
   const connect = await factoryOf(source);
   const topics = new Topics();
+  const codec = new Codec(settings.maxMessageBytes, settings.encryptionKeys);
+  const node = randomBytes(8).toString("hex");
   let layer: ChannelLayer | undefined;
   const backend = await connect({
     prefix: settings.prefix,
     timeoutMs: settings.layerTimeoutSeconds * 1000,
     log: telemetry.log,
+    node,
+    settings,
+    codec,
+    dropped: (reason, count, detail) => telemetry.dropped(reason, count, detail),
     historyBudgetBytes: settings.historyBudgetBytes,
     message: (topic, bytes, stamp) => topics.hear(topic, bytes, stamp),
     interrupted() {
@@ -79,11 +82,8 @@ export async function openLayer(
       void layer?.probe.check();
     },
   });
-  const codec = new Codec(settings.maxMessageBytes, settings.encryptionKeys);
-  const node = randomBytes(8).toString("hex");
   layer = new ChannelLayer({
     node,
-    url: typeof source === "string" ? source : undefined,
     settings,
     backend,
     topics,

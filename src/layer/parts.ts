@@ -7,8 +7,6 @@ import type { Topics } from "./topics.js";
 /** What the pieces of one layer share. */
 export interface Parts {
   readonly node: string;
-  /** Undefined for a backend that was given as a factory. */
-  readonly url: string | undefined;
   readonly settings: LayerValues;
   readonly backend: Backend;
   readonly topics: Topics;

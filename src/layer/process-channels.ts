@@ -37,7 +37,7 @@ export class ProcessChannels {
   }
 
   nameForConnection(): string {
-    return `specific.${this.#layer.node}!c${(++this.#lastId).toString(36)}`;
+    return `${this.#layer.channelPrefix}.${this.#layer.node}!c${(++this.#lastId).toString(36)}`;
   }
 
   nameForMailbox(prefix: string): string {

@@ -23,6 +23,11 @@ function faultIn(value: unknown, depth: number): string | undefined {
       return undefined;
     case "number":
       return Number.isFinite(value) ? undefined : ` is ${value}`;
+    case "bigint":
+      // For the 64-bit ids that other languages have. Whatever a number holds exactly is sent as one.
+      if (!Number.isSafeInteger(Number(value)) && value >= -(2n ** 63n) && value < 2n ** 64n)
+        return undefined;
+      return " is a bigint that fits a number, or does not fit 64 bits";
     case "object":
       break;
     default:

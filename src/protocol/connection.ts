@@ -16,7 +16,7 @@ export interface Relay {
   /** By event type. `*` takes every type that has no entry. */
   readonly frames: ReadonlyMap<string, (message: LayerMessage) => FrameData | undefined>;
   /** Relayed types that the app wants from `receive` as well. */
-  readonly handled: ReadonlySet<string>;
+  readonly handled: { has(type: string): boolean };
 }
 
 /** How much of a group's past is kept. The limits of whoever joined last apply. */

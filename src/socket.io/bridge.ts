@@ -66,7 +66,9 @@ export class Bridge {
     this.engine = engine;
     this.#host = host;
     this.#redis =
-      redis === false ? undefined : plainClients(redis ?? layer.url, layer.settings, telemetry.log);
+      redis === false
+        ? undefined
+        : plainClients(redis ?? layer.redisUrl, layer.settings, telemetry.log);
     if (this.#redis)
       this.#io.adapter(createAdapter(this.#redis.publisher, this.#redis.subscriber, { key }));
     this.ready = this.#redis?.settled() ?? Promise.resolve();

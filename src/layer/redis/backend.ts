@@ -2,6 +2,7 @@ import type { BackendFactory, ByteStore } from "../backend.js";
 import { parseAddress } from "./address.js";
 import { redisBus } from "./bus.js";
 import { Cluster } from "./cluster/cluster.js";
+import { deleteMatching } from "./flush.js";
 import { RedisHistory } from "./history.js";
 import { redisJobs } from "./jobs.js";
 import { Keys } from "./keys.js";
@@ -31,6 +32,7 @@ export function backendAt(url: string): BackendFactory {
       throw error;
     }
     return {
+      redisUrl: url,
       bus: redisBus(deployment, keys, history),
       history,
       queues: redisQueues(link, keys),
@@ -61,15 +63,6 @@ function redisStore(link: Link, keys: Keys): ByteStore {
 }
 
 async function flush(deployment: Deployment, keys: Keys): Promise<void> {
-  const { link } = deployment;
-  for (const master of deployment.masters()) {
-    let cursor = "0";
-    do {
-      const [next, found] = await master.call((redis) =>
-        redis.scan(cursor, "MATCH", keys.all, "COUNT", 1000),
-      );
-      await Promise.all(found.map((key) => link.call((redis) => redis.unlink(key))));
-      cursor = next;
-    } while (cursor !== "0");
-  }
+  for (const master of deployment.masters())
+    await deleteMatching(master, deployment.link, keys.all);
 }

@@ -34,16 +34,27 @@ class Guarded extends Redis {
   }
 }
 
-/** Undefined for a URL that is not of Redis. */
+/** Undefined for a URL that is of neither one Redis server nor Sentinel. */
 export function plainClients(
   url: string | undefined,
   settings: LayerValues,
   log: Logger,
 ): PlainClients | undefined {
-  if (url === undefined || !/^rediss?:/.test(url)) return undefined;
+  if (url === undefined || !/^rediss?(\+sentinel)?:/.test(url)) return undefined;
+  const { kind, endpoints, access, masterName, sentinelAccess } = parseAddress(url);
+  const sentinel = {
+    sentinels: [...endpoints],
+    name: masterName,
+    sentinelUsername: sentinelAccess.username,
+    sentinelPassword: sentinelAccess.password,
+    sentinelTLS: sentinelAccess.tls,
+    enableTLSForSentinelMode: access.tls !== undefined,
+    failoverDetector: true,
+  };
   const timeoutMs = settings.layerTimeoutSeconds * 1000;
   const options = {
-    ...parseAddress(url).options,
+    ...access,
+    ...(kind === "sentinel" ? sentinel : endpoints[0]),
     protocol: 2,
     connectTimeout: timeoutMs,
     socketTimeout: timeoutMs,

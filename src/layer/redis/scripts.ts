@@ -10,6 +10,8 @@ const SOURCES = {
   read: ["clock", "history", "read"],
   budget: ["clock", "budget"],
   tell: ["publish", "tell"],
+  append: ["clock", "append"],
+  membership: ["clock", "membership"],
   evict: ["evict"],
   present: ["present"],
   enrol: ["clock", "enrol"],

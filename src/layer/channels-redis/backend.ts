@@ -1,0 +1,98 @@
+import { InvalidSetting } from "../../protocol/errors.js";
+import { type BackendFactory, type Bus, groupTopic, nodeTopic, queueTopic } from "../backend.js";
+import { backendAt as redisAt } from "../redis/backend.js";
+import { isRecord } from "../values.js";
+import { parseChannelsAddress } from "./address.js";
+import { Core } from "./core.js";
+import { CHANNEL_PREFIX, type Dialect, isNode } from "./dialect.js";
+import { PubSub } from "./pubsub.js";
+import { Translator } from "./translator.js";
+
+function nameIn(topic: string, topicOf: (name: string) => string): string | undefined {
+  const start = topicOf("");
+  return topic.startsWith(start) ? topic.slice(start.length) : undefined;
+}
+
+/**
+ * Speaks stock channels_redis for whatever Django has a part in: groups, channels and jobs. The rest,
+ * such as limits, presence and sessions, is kept as on plain Redis, on the first host.
+ */
+export function backendAt(url: string): BackendFactory {
+  const address = parseChannelsAddress(url);
+  return async (context) => {
+    if (context.prefix.startsWith(address.prefix)) {
+      throw new InvalidSetting(
+        `The layer's prefix must not start with Django's, "${address.prefix}", whose flush() would delete it`,
+      );
+    }
+    const plain = await redisAt(address.urls[0])(context);
+    const translator = new Translator(address, context);
+    const django: Dialect = new (address.kind === "core" ? Core : PubSub)(
+      address,
+      translator,
+      context,
+    );
+    const close = async (): Promise<void> => {
+      await Promise.all([django.close(), plain.close()]);
+    };
+    try {
+      await django.connect();
+    } catch (error) {
+      await close();
+      throw error;
+    }
+
+    /** A Python process answers no questions, so its memberships are changed here, and then it counts as gone. */
+    async function askPython(bytes: Uint8Array): Promise<false> {
+      const question = context.codec.decode(bytes);
+      const { op, group, channel } = isRecord(question) ? question : {};
+      if (op === "add")
+        await django.enrol(
+          String(group),
+          String(channel),
+          context.settings.groupExpirySeconds * 1000,
+        );
+      if (op === "discard") await django.withdraw(String(group), String(channel));
+      return false;
+    }
+
+    const bus: Bus = {
+      subscribe(topic) {
+        const [group, channel] = [nameIn(topic, groupTopic), nameIn(topic, queueTopic)];
+        if (group !== undefined) return django.joinGroup(group);
+        return channel === undefined ? plain.bus.subscribe(topic) : django.watchQueue(channel);
+      },
+      unsubscribe(topic) {
+        const [group, channel] = [nameIn(topic, groupTopic), nameIn(topic, queueTopic)];
+        if (group !== undefined) django.leaveGroup(group);
+        else if (channel !== undefined) django.unwatchQueue(channel);
+        else plain.bus.unsubscribe(topic);
+      },
+      async publish(topic, bytes) {
+        const owner = nameIn(topic, nodeTopic);
+        if (owner === undefined) return plain.bus.publish(topic, bytes);
+        const message = translator.open(bytes);
+        if (message?.channel) return django.send(owner, message.channel, message);
+        return isNode(owner) ? plain.bus.publish(topic, bytes) : askPython(bytes);
+      },
+      broadcast: async (group, bytes) =>
+        django.broadcast(group, context.codec.decodeMessage(bytes)),
+      enrol: (group, channel, ttlMs) => django.enrol(group, channel, ttlMs),
+      withdraw: (group, channel) => django.withdraw(group, channel),
+    };
+
+    return {
+      bus,
+      redisUrl: plain.redisUrl,
+      channelPrefix: CHANNEL_PREFIX,
+      queues: django.queues,
+      leases: plain.leases,
+      store: plain.store,
+      connected: () => django.connected() && (plain.connected?.() ?? true),
+      async flush() {
+        await Promise.all([django.flush(), plain.flush()]);
+      },
+      close,
+    };
+  };
+}
