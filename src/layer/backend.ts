@@ -1,7 +1,7 @@
 import type { Position } from "../protocol/position.js";
-import type { Jobs } from "./jobs/contract.js";
 import type { Logger, Telemetry } from "../protocol/telemetry.js";
 import type { Codec } from "./codec.js";
+import type { Jobs } from "./jobs/contract.js";
 import type { LayerValues } from "./settings.js";
 
 /**

@@ -153,6 +153,7 @@ export class PubSub implements Dialect {
     const options = {
       capacity: this.#capacityOf(channel),
       ttlMs: this.#context.settings.expirySeconds * 1000,
+      durable: false,
     };
     const { accepted, expired } = this.#heard.push(channel, bytes, options);
     this.#context.dropped("expired", expired, { channel });

@@ -14,7 +14,7 @@ export async function append(
   shard: Connection,
   key: string,
   entry: Buffer,
-  { capacity, ttlMs }: PushOptions,
+  { capacity, ttlMs }: Pick<PushOptions, "capacity" | "ttlMs">,
   overflow = "",
 ): Promise<Pushed> {
   const score = nextScore();
