@@ -8,9 +8,6 @@ import { lastWordsOf } from "./run-folder.mjs";
 
 const READY_MS = 15_000;
 
-/** nginx shuns a node that refused it for `fail_timeout`, 1 s, counted in whole seconds. */
-const SHUNNED_MS = 2000;
-
 const answersReady = (port) =>
   fetch(`http://127.0.0.1:${port}/readyz`, { signal: AbortSignal.timeout(2000) }).then(
     async (response) => (await response.text()) !== "" && response.ok,
@@ -52,6 +49,5 @@ export async function rollNodes(runDir, report) {
       if (performance.now() > deadline) throw failed();
       await sleep(50);
     }
-    await sleep(SHUNNED_MS);
   }
 }

@@ -45,7 +45,7 @@ export function writeRunFolder(plan) {
     connectRate: plan.connectRate,
     connectBurst: plan.connectRate * 4,
     servers: plan.gatewayPorts
-      .map((port) => `server 127.0.0.1:${port} max_fails=1 fail_timeout=1s;`)
+      .map((port) => `server 127.0.0.1:${port} max_fails=0;`)
       .join("\n        "),
   });
   const processes = ecosystem({ ...plan, programs });

@@ -96,3 +96,11 @@ test("the containers' nginx passes over dead nodes, and answers 503 when none is
   await node.close();
   await expect(open(url)).rejects.toMatchObject({ status: 503 });
 });
+
+test("nodes that were down take any number of sockets as soon as they are back", async () => {
+  const ports = [await freePort(), await freePort()];
+  const url = `http://127.0.0.1:${await startNginx(shippedFiles(), ports)}`;
+  await expect(connect(url)).rejects.toMatchObject({ status: 503 });
+  for (const port of ports) await served(echo, { port });
+  for (let count = 0; count < 10; count++) await expectEcho(await open(url));
+});
