@@ -154,3 +154,27 @@ test("slots given up in their hundreds during an outage are all free after it", 
   proxy.mode = "pass";
   await expect.poll(keys).toBe(1);
 });
+
+test("an attempt to reconnect that goes unanswered is given up before the timeout", async () => {
+  const { proxy, options } = await setUp();
+  // The test ends before this timeout would.
+  const layer = await createLayer(options.layer, {
+    layerTimeoutSeconds: 16,
+    logger: recordingLogger(),
+  });
+  onTestFinished(() => layer.close());
+  proxy.mode = "swallow";
+  proxy.reset();
+  await expect.poll(() => proxy.swallowed).toBeGreaterThanOrEqual(2);
+  proxy.mode = "pass";
+  await expect
+    .poll(
+      () =>
+        layer.groupSend("room", { type: "note" }).then(
+          () => true,
+          () => false,
+        ),
+      { timeout: 14_000 },
+    )
+    .toBe(true);
+});

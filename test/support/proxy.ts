@@ -9,6 +9,8 @@ export async function startProxy(targetPort) {
     /** "pass", "swallow" (both ways, leaving links open), "drop-replies" or "refuse". */
     mode: "pass",
     refused: 0,
+    /** Connections that were opened while it swallowed. */
+    swallowed: 0,
     reset() {
       for (const socket of sockets) socket.resetAndDestroy();
     },
@@ -23,6 +25,7 @@ export async function startProxy(targetPort) {
       client.destroy();
       return;
     }
+    if (proxy.mode === "swallow") proxy.swallowed++;
     const target = connect({ port: targetPort, host: "127.0.0.1", noDelay: true });
     for (const [from, to, passing] of [
       [client, target, ["pass", "drop-replies"]],

@@ -13,6 +13,11 @@ import { Turn } from "./turn.js";
 const MAX_UNANSWERED = 200_000;
 const MAX_UNWRITTEN_BYTES = 256 * 1024 * 1024;
 
+// An attempt that began during an outage may never be answered, and holds up the next one. So it
+// gets only this part of the timeout, though never less than a busy server may need.
+const REDIAL_PART = 0.4;
+const MIN_REDIAL_MS = 2000;
+
 type ScriptMethods = Record<string, (...args: Argument[]) => Promise<unknown>>;
 
 export interface ConnectionOptions {
@@ -82,7 +87,16 @@ export class Connection implements Link {
     });
     // ioredis listens for a socket's first error only. TLS can raise a second, which would be fatal.
     this.redis.on("connecting", () => setImmediate(() => this.redis.stream?.on("error", () => {})));
+    let redial: NodeJS.Timeout | undefined;
+    this.redis.on("connecting", () => {
+      if (this.state !== "down") return;
+      redial = setTimeout(
+        () => this.state === "down" && this.redis.stream?.destroy(),
+        Math.max(MIN_REDIAL_MS, timeoutMs * REDIAL_PART),
+      ).unref();
+    });
     this.redis.on("close", () => {
+      clearTimeout(redial);
       if (this.state === "new") this.state = "down";
       if (this.state !== "up") return;
       this.state = "down";
