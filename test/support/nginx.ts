@@ -42,7 +42,7 @@ async function install(files, nodePorts, edit = (text) => text) {
   for (const [path, text] of Object.entries(files)) {
     const local = text
       .replace(/^resolver \S+/m, "resolver 127.0.0.1")
-      .replace(/server \S+ resolve (.*)/, (_, rest) =>
+      .replace(/server \S+ resolve (.*)/g, (_, rest) =>
         nodePorts.map((port) => `server 127.0.0.1:${port} ${rest}`).join("\n"),
       )
       .replace(/listen (808[01])/, (_, port) => `listen 127.0.0.1:${ports[port]}`)
