@@ -15,6 +15,7 @@ import {
 import { type HttpKind, HttpStream } from "./http-stream.js";
 import { Loop } from "./loop.js";
 import { eventIds, KEEP_ALIVE, serverSentEvent } from "./server-sent-events.js";
+import { readBody } from "./web-request.js";
 
 /** A consumer for long polling, server-sent events and streams. Its hooks are those of `websocket`. */
 export interface HttpConsumer<State = undefined> {
@@ -83,16 +84,6 @@ class StreamLoop<State> extends Loop {
   }
 }
 
-async function readBody(receive: Receive): Promise<Uint8Array | undefined> {
-  const chunks: Uint8Array[] = [];
-  for (let event = await receive(); event.type !== "http.disconnect"; event = await receive()) {
-    if (event.type !== "http.request") continue;
-    chunks.push(event.body);
-    if (!event.moreBody) return Buffer.concat(chunks);
-  }
-  return undefined;
-}
-
 /** A poll's answer is a whole response of its own, so its relays run as handlers. */
 function answersOf<State>({ relay, on }: HttpConsumer<State>): HandlerTable<HttpStream<State>> {
   const table = tableOf(on);
@@ -123,7 +114,6 @@ export function http<State = undefined>(consumer: HttpConsumer<State>): App {
     scope.connection.relay(relay, scope.framing);
     if (kind === "sse") scope.connection.resume(eventIds(scope.headers.get("last-event-id")));
     const body = await readBody(receive);
-    if (!body) return;
     // Without `state`, `State` is its default, which is undefined.
     const stream = new HttpStream(scope, consumer.state?.(scope) as State, send, kind);
     return new StreamLoop(definition, stream, body, send, receive).run(concurrency);

@@ -23,7 +23,7 @@ export abstract class Loop {
   }
 
   /** Handles the first event. Nothing else runs until it has. */
-  protected abstract begin(): unknown;
+  protected abstract begin(receive: Receive): unknown;
   /** Whether this event is the last. */
   protected abstract isLast(event: Event): boolean;
   protected abstract dispatch(event: Event): unknown;
@@ -42,7 +42,7 @@ export abstract class Loop {
 
   async #begin(concurrency: number): Promise<void> {
     try {
-      await this.begin();
+      await this.begin(this.#receive);
     } catch (error) {
       this.#fail(error);
     }

@@ -1,7 +1,9 @@
 import type { App, Receive, Send } from "../protocol/app.js";
+import type { FrameData } from "../protocol/connection.js";
 import { NoRoute } from "../protocol/errors.js";
 import type { HttpScope } from "../protocol/scope.js";
-import { toRequest } from "./web-request.js";
+import { prepareRequests, requestFor } from "./lazy-request.js";
+import { sourceOf } from "./response-source.js";
 
 /** A handler's third argument, which Hono shows as `c.executionCtx`. */
 export interface FetchContext {
@@ -21,8 +23,8 @@ export type FetchHandler = (
 
 /** Makes an app of a web-standard handler. It sees paths from its mount, with no trailing slash. */
 export function mount(handler: FetchHandler): App {
-  // Node loads these classes on first use, which would otherwise stall every socket at the first request.
-  void new Response("").body;
+  // This also has Node load its web classes, which would otherwise stall every socket at the first request.
+  prepareRequests();
   return async (scope, receive, send) => {
     if (scope.type !== "http") throw new NoRoute(`A mounted handler cannot serve "${scope.type}"`);
     if (!scope.connection.ended) await new Call(scope, receive, send).run(handler);
@@ -46,22 +48,29 @@ function contextOf(scope: HttpScope): FetchContext {
  * so the costly watch on the connection is set only for one that outlasts it.
  */
 class Call {
-  readonly #left = new AbortController();
+  #left: AbortController | undefined;
+  #stopped: { readonly reason: unknown } | undefined;
   /** Held to the end: a Request that is collected stops passing an abort on to its signal. */
   readonly #request: Request;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   /** A body's first piece. If the body ends within the turn it goes out whole, with its length. */
-  #held: Uint8Array | undefined;
+  #held: FrameData | undefined;
   #streaming = false;
   #turn: NodeJS.Immediate | undefined;
   #onLeave: (() => void) | undefined;
 
   constructor(
     readonly scope: HttpScope,
-    receive: Receive,
+    readonly receive: Receive,
     readonly send: Send,
   ) {
-    this.#request = toRequest(scope, receive, this.#left.signal);
+    this.#request = requestFor(this);
+  }
+
+  get signal(): AbortSignal {
+    this.#left ??= new AbortController();
+    if (this.#stopped) this.#left.abort(this.#stopped.reason);
+    return this.#left.signal;
   }
 
   async run(handler: FetchHandler): Promise<void> {
@@ -72,7 +81,8 @@ class Call {
       if (typeof response?.status !== "number") {
         throw new TypeError("A mounted handler must return a Response");
       }
-      this.#reader = response.body?.getReader();
+      this.#held = sourceOf(response);
+      if (this.#held === undefined) this.#reader = response.body?.getReader();
       if (!scope.connection.ended) await this.#respond(response);
       else this.#stop(scope.connection.signal.reason);
     } catch (error) {
@@ -139,7 +149,8 @@ class Call {
   }
 
   #stop(reason: unknown): void {
-    this.#left.abort(reason);
+    this.#stopped ??= { reason };
+    this.#left?.abort(reason);
     this.#reader?.cancel(reason).catch(() => {});
   }
 }

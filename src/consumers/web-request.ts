@@ -23,31 +23,65 @@ export function absoluteUrl(scope: HttpScope, path?: string): URL {
   return new URL(originOf(scope) + rest);
 }
 
+/** The URL as a mounted handler sees it: from its mount, and with no trailing slash. */
+export function urlOf(scope: HttpScope): string {
+  const { queryString } = scope;
+  const whole = scope.path.slice(scope.rootPath.length);
+  const path = (whole.endsWith("/") ? whole.slice(0, -1) : whole) || "/";
+  const url =
+    path.startsWith("/") &&
+    URL.parse(`${originOf(scope)}${path}${queryString && `?${queryString}`}`);
+  if (!url) throw new BadRequest("malformed request");
+  return url.href;
+}
+
+/** Appending skips a constructor's two passes over a list of headers. */
+export function fillHeaders(headers: Headers, scope: HttpScope): Headers {
+  try {
+    for (const [name, value] of scope.headers) {
+      // `Headers` takes a value as bytes, one to a character.
+      headers.append(name, NOT_ASCII.test(value) ? Buffer.from(value).toString("latin1") : value);
+    }
+    return headers;
+  } catch (cause) {
+    throw new BadRequest("malformed request", { cause });
+  }
+}
+
 /**
  * HEAD becomes GET, and the server leaves out the body. Given HEAD, Hono runs the GET route and
  * drops its body uncancelled, so an endless stream's source would never be told to stop.
  */
-export function toRequest(scope: HttpScope, receive: Receive, signal: AbortSignal): Request {
-  const { method, queryString } = scope;
-  const whole = scope.path.slice(scope.rootPath.length);
-  const path = (whole.endsWith("/") ? whole.slice(0, -1) : whole) || "/";
-  if (!path.startsWith("/")) throw new BadRequest("malformed request");
-  const url = `${originOf(scope)}${path}${queryString && `?${queryString}`}`;
+export function toRequest(
+  scope: HttpScope,
+  receive: Receive,
+  signal: AbortSignal,
+  headers?: Headers,
+): Request {
+  const { method } = scope;
+  const url = urlOf(scope);
+  const upload =
+    method !== "GET" &&
+    method !== "HEAD" &&
+    ({ method, body: bodyOf(receive), duplex: "half" } as const);
+  let request: Request;
   try {
-    const request =
-      method === "GET" || method === "HEAD"
-        ? new Request(url, { signal })
-        : new Request(url, { method, signal, body: bodyOf(receive), duplex: "half" });
-    // Appending skips the constructor's two passes over a list of headers.
-    const { headers } = request;
-    for (const [name, value] of scope.headers) {
-      // A Request takes a header as bytes, one to a character.
-      headers.append(name, NOT_ASCII.test(value) ? Buffer.from(value).toString("latin1") : value);
-    }
-    return request;
+    request = new Request(url, { signal, headers, ...upload });
   } catch (cause) {
     throw new BadRequest("malformed request", { cause });
   }
+  if (!headers) fillHeaders(request.headers, scope);
+  return request;
+}
+
+export async function readBody(receive: Receive): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  for (let event = await receive(); event.type !== "http.disconnect"; event = await receive()) {
+    if (event.type !== "http.request") continue;
+    chunks.push(event.body);
+    if (!event.moreBody) return Buffer.concat(chunks);
+  }
+  throw new Disconnected("The request was cut short");
 }
 
 function bodyOf(receive: Receive): ReadableStream<Uint8Array> {

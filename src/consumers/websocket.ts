@@ -76,6 +76,7 @@ class SocketLoop<Message, State> extends Loop {
   readonly #consumer: Definition<Message, State>;
   readonly #ws: Socket<State>;
   readonly #send: Send;
+  #connected = false;
   #closure: Closure | undefined;
 
   constructor(
@@ -90,7 +91,9 @@ class SocketLoop<Message, State> extends Loop {
     this.#ws = ws;
   }
 
-  protected async begin(): Promise<void> {
+  protected async begin(receive: Receive): Promise<void> {
+    if ((await receive()).type !== "websocket.connect") return;
+    this.#connected = true;
     await this.#consumer.connect?.(this.#ws);
     await this.#ws.accept();
   }
@@ -137,6 +140,7 @@ class SocketLoop<Message, State> extends Loop {
   }
 
   protected cleanUp(): unknown {
+    if (!this.#connected) return undefined;
     return this.#consumer.disconnect?.(
       this.#ws,
       this.#closure ?? { code: NO_CLOSE_FRAME, reason: "" },
@@ -203,13 +207,17 @@ export function websocket<Message = FrameData, State = undefined>(
   const definition = define(consumer);
   const relay = compileRelay(consumer.relay, definition.table);
   const concurrency = checkedConcurrency(consumer.concurrency) ?? 1;
-  return async (scope, receive, send) => {
-    if (scope.type !== "websocket")
-      throw new NoRoute(`A websocket consumer cannot serve "${scope.type}"`);
-    scope.connection.relay(relay, scope.framing);
-    if ((await receive()).type !== "websocket.connect") return;
-    // Without `state`, `State` is its default, which is undefined.
-    const ws = new Socket(scope, consumer.state?.(scope) as State, send);
-    return new SocketLoop(definition, ws, receive, send).run(concurrency);
+  // Not async: an idle socket would keep that function's promise, and all that adopts the loop's.
+  return (scope, receive, send) => {
+    try {
+      if (scope.type !== "websocket")
+        throw new NoRoute(`A websocket consumer cannot serve "${scope.type}"`);
+      scope.connection.relay(relay, scope.framing);
+      // Without `state`, `State` is its default, which is undefined.
+      const ws = new Socket(scope, consumer.state?.(scope) as State, send);
+      return new SocketLoop(definition, ws, receive, send).run(concurrency);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   };
 }

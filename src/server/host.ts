@@ -26,10 +26,17 @@ const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** A socket or a request that is being served. */
 export interface Served {
+  readonly host: Host;
   returned(): void;
   fail(error: unknown): void;
   /** Ends it because the node is stopping. */
   drain(): void;
+}
+
+function threw(this: Served, error: unknown): void {
+  this.host.runtime.telemetry.failed(error, {});
+  this.fail(error);
+  this.returned();
 }
 
 /** Gives each request that an engine hands in a scope, and runs the app on it. */
@@ -123,14 +130,8 @@ export class Host implements Door {
     } catch (error) {
       result = Promise.reject(error);
     }
-    result.then(
-      () => served.returned(),
-      (error) => {
-        this.runtime.telemetry.failed(error, {});
-        served.fail(error);
-        served.returned();
-      },
-    );
+    // Bound functions, which an idle socket keeps at half the cost of closures.
+    result.then(served.returned.bind(served), threw.bind(served));
   }
 
   forget(served: Served): void {

@@ -203,3 +203,33 @@ test("a slow handler's client gets 503, and its late response is cancelled", asy
   expect((await (await serving(hono, { requestSeconds: 0.1 })).fetch("/")).status).toBe(503);
   await expect.poll(() => cancelled).toBe(true);
 });
+
+test("a handler's request can be cloned, copied and forwarded, and its body is read once", async () => {
+  const upstream = await served(
+    mount(
+      async (request) => new Response(`${request.headers.get("x-added")} ${await request.text()}`),
+    ),
+  );
+  const server = await served(
+    mount(async (request) => {
+      if (request.url.endsWith("/twice")) {
+        const first = await request.json();
+        const again = await request.arrayBuffer().catch((error) => error.name);
+        return Response.json([first, request.bodyUsed, again, request instanceof Request]);
+      }
+      request.headers.set("x-added", "yes");
+      const copy = new Request(request.clone());
+      const forwarded = await fetch(new Request(upstream.url, request));
+      return Response.json([
+        copy.method,
+        copy.headers.get("x-added"),
+        await copy.text(),
+        await forwarded.text(),
+      ]);
+    }),
+  );
+  const post = async (path) =>
+    (await server.fetch(path, { method: "POST", body: "\ufeff[1]" })).json();
+  expect(await post("/twice")).toEqual([[1], true, "TypeError", true]);
+  expect(await post("/forward")).toEqual(["POST", "yes", "[1]", "yes [1]"]);
+});
