@@ -49,6 +49,7 @@ test: lint build
 test-slow: build $(OTHER_NODES) manifest-tools
 	@infra/install-system.sh redis-server nginx openssl
 	@infra/install-system.sh promtool=prometheus
+	@infra/install-system.sh '/usr/lib/postgresql/*/bin/initdb=postgresql'
 	npx vitest run --project slow --no-file-parallelism
 
 .PHONY: manifest-tools

@@ -19,9 +19,8 @@ function compile(project) {
 }
 
 compile(".");
-cpSync(join(root, "src/layer/redis/scripts"), join(root, "dist/layer/redis/scripts"), {
-  recursive: true,
-});
+for (const folder of ["layer/redis/scripts", "layer/postgres/sql"])
+  cpSync(join(root, "src", folder), join(root, "dist", folder), { recursive: true });
 chmodSync(join(root, "dist/cli/main.js"), 0o755);
 compile("services/gateway");
 compile("services/worker");

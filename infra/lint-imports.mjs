@@ -12,11 +12,12 @@ const TIERS = [
   ["runtime"],
   ["worker"],
   ["server"],
-  ["cli", "testing", "socket.io", "django", "index.ts"],
+  ["cli", "testing", "socket.io", "django", "postgres", "index.ts"],
 ];
 
 const HOMES = {
   ioredis: "src/layer/redis/",
+  pg: "src/layer/postgres/",
   ws: "src/server/node/",
   "socket.io": "src/socket.io/",
   "engine.io": "src/socket.io/",

@@ -22,11 +22,12 @@ type Loader = () => Promise<{ backendAt(url: string): BackendFactory }>;
 const BACKENDS: readonly (readonly [scheme: RegExp, load: Loader])[] = [
   [/^memory:\/\//, () => import("./memory/backend.js")],
   [/^rediss?(\+sentinel|\+cluster)?:\/\//, () => import("./redis/backend.js")],
+  [/^postgres(ql)?:\/\//, () => import("./postgres/backend.js")],
   [/^channels-rediss?(\+pubsub)?:\/\//, () => import("./channels-redis/backend.js")],
 ];
 
 export const LAYER_URL =
-  "a URL that starts with memory://, redis://, rediss://, redis+sentinel://, redis+cluster://, channels-redis:// or channels-redis+pubsub://";
+  "a URL that starts with memory://, redis://, rediss://, redis+sentinel://, redis+cluster://, postgres://, channels-redis:// or channels-redis+pubsub://";
 
 function loaderOf(url: string): Loader | undefined {
   return BACKENDS.find(([scheme]) => scheme.test(url))?.[1];

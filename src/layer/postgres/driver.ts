@@ -1,0 +1,24 @@
+import type { Client } from "pg";
+import { InvalidSetting } from "../../protocol/errors.js";
+
+const NEEDS_PG = "A postgres:// layer needs the package pg, 8.23 or later: npm install pg";
+const BAD_URL =
+  "A PostgreSQL layer must be postgres://user:password@host:port/database, with any @, /, ? or # in a value percent-encoded, and readable TLS files";
+
+/** Loads `pg`, and resolves to a maker of unconnected clients. No error quotes the URL. */
+export async function clientsFor(url: string): Promise<() => Client> {
+  const { default: pg } = await import("pg").catch((cause) => {
+    throw cause?.code === "ERR_MODULE_NOT_FOUND" ? new InvalidSetting(NEEDS_PG, { cause }) : cause;
+  });
+  // The rest of such a password would be read as a port or a database, which errors name.
+  if (/\/\/[^/?#]*[/?#].*@/s.test(url)) throw new InvalidSetting(BAD_URL);
+  const create = (): Client => {
+    try {
+      return new pg.Client({ connectionString: url, pipeline: true });
+    } catch {
+      throw new InvalidSetting(BAD_URL);
+    }
+  };
+  if (!create().pipeline) throw new InvalidSetting(NEEDS_PG);
+  return create;
+}

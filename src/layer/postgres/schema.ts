@@ -1,0 +1,39 @@
+import { readFileSync } from "node:fs";
+import type { Client, QueryResultRow } from "pg";
+import { InvalidSetting } from "../../protocol/errors.js";
+
+/** Covers the functions as well as the tables: a change to any of `PARTS` needs a new one. */
+const VERSION = 1;
+const PARTS = ["tables", "bus", "queues", "jobs", "leases", "store", "removal"];
+
+const sql = (name: string): string =>
+  readFileSync(new URL(`./sql/${name}.sql`, import.meta.url), "utf8");
+
+/** Calls one of the schema's functions, as a transaction of its own unless one is open. */
+export async function invoke<Row extends QueryResultRow>(
+  client: Client,
+  name: string,
+  values: unknown[],
+): Promise<Row[]> {
+  const parameters = values.map((_, index) => `$${index + 1}`);
+  return (await client.query<Row>(`select * from millrace.${name}(${parameters})`, values)).rows;
+}
+
+/** Makes the schema unless it is there. After a failure, close the client to free the lock. */
+export async function ensureSchema(client: Client): Promise<void> {
+  await client.query(sql("lock"));
+  const state = await client.query<{ installed: boolean }>(sql("installed"));
+  if (!state.rows[0]?.installed) {
+    await client.query("begin");
+    await client.query(PARTS.map(sql).join("\n"));
+    await invoke(client, "set_version", [VERSION]);
+    await client.query("commit");
+  }
+  const found = (await client.query<{ version: number }>(sql("version"))).rows[0]?.version;
+  if (found !== VERSION) {
+    throw new InvalidSetting(
+      `The database's millrace schema is version ${found}, and this Millrace knows only version ${VERSION}: upgrade Millrace, or use another database`,
+    );
+  }
+  await client.query(sql("unlock"));
+}

@@ -1,0 +1,1 @@
+select to_regclass('millrace.version') is not null as installed;

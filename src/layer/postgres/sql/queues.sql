@@ -1,0 +1,82 @@
+-- Whatever adds to a channel takes its turn, which makes its bounds exact. A plain take waits for nobody.
+
+create function millrace.mark_durable(_prefix text, _topic text) returns void language plpgsql as $$
+begin
+  insert into millrace.durable_channels values (_prefix, _topic) on conflict do nothing;
+  if found then
+    update millrace.messages set expires = null where topic = _topic and expires is not null;
+  end if;
+end $$;
+
+create function millrace.expire(_topic text, out expired integer) language plpgsql as $$
+declare _now float8 := millrace.clock();
+begin
+  delete from millrace.messages where id = any (array(
+    select id from millrace.messages where topic = _topic and expires <= _now for update skip locked));
+  get diagnostics expired = row_count;
+end $$;
+
+create function millrace.count_in(_topic text, _state text) returns integer language sql as $$
+  select count(*)::integer from millrace.messages where topic = _topic and state = _state
+$$;
+
+create function millrace.until_due(_topic text) returns float8 language sql as $$
+  select greatest(0, ceil(at - millrace.clock())) from millrace.messages
+    where topic = _topic and state = 'delayed' order by at limit 1
+$$;
+
+-- Locks up to _count messages: those that are due, and then with _queued the oldest in the queue.
+create function millrace.pick(_topic text, _count integer, _queued boolean)
+returns bigint[] language plpgsql as $$
+declare _now float8 := millrace.clock(); _due bigint[];
+begin
+  _due := array(select id from millrace.messages where topic = _topic and state = 'delayed' and at <= _now
+    order by at, id limit _count for update skip locked);
+  return _due || array(select id from millrace.messages where _queued and topic = _topic and state = 'queued'
+    order by id limit _count - cardinality(_due) for update skip locked);
+end $$;
+
+create function millrace.push(
+  _prefix text, _topic text, _body bytea, _capacity float8, _ttl_ms float8, _durable boolean,
+  out accepted boolean, out expired integer
+) language plpgsql as $$
+begin
+  perform millrace.take_turn(_topic);
+  if _durable then perform millrace.mark_durable(_prefix, _topic); end if;
+  expired := millrace.expire(_topic);
+  accepted := millrace.count_in(_topic, 'queued') < _capacity;
+  if not accepted then return; end if;
+  insert into millrace.messages (prefix, topic, state, at, body, expires)
+    values (_prefix, _topic, 'queued', millrace.clock(), _body, case
+      when not exists (select from millrace.durable_channels where topic = _topic)
+      then millrace.clock() + _ttl_ms end);
+  -- Even if the queue looks occupied: a take that has yet to commit may be emptying it.
+  perform millrace.emit(_topic, '');
+end $$;
+
+create function millrace.take(
+  _topic text, _count integer,
+  out messages bytea[], out expired integer, out more boolean, out "dueMs" float8
+) language plpgsql as $$
+declare _ids bigint[];
+begin
+  expired := millrace.expire(_topic);
+  _ids := millrace.pick(_topic, _count, true);
+  with taken as (delete from millrace.messages where id = any (_ids) returning id, body)
+    select array(select body from taken order by array_position(_ids, id)) into messages;
+  more := exists (select from millrace.messages where topic = _topic and state = 'queued');
+  "dueMs" := millrace.until_due(_topic);
+end $$;
+
+create function millrace.measure(
+  _topic text, out depth integer, out "oldestMs" float8, out delayed integer, out held integer, out dead integer
+) language plpgsql as $$
+declare _now float8 := millrace.clock();
+begin
+  select count(*) filter (where ready), greatest(0, _now - min(at) filter (where ready)),
+      count(*) filter (where state = 'delayed' and not ready),
+      count(*) filter (where state = 'held'), count(*) filter (where state = 'dead')
+    into depth, "oldestMs", delayed, held, dead
+    from (select state, at, state = 'queued' or (state = 'delayed' and at <= _now) as ready
+      from millrace.messages where topic = _topic and (expires is null or expires > _now)) m;
+end $$;
