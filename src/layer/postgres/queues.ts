@@ -11,6 +11,7 @@ import type { Connection } from "./connection.js";
 import { digest, notifyChannel } from "./names.js";
 
 type DueRow<T> = Omit<T, "dueMs"> & { dueMs: number | null };
+type TakenRow = DueRow<Omit<Taken, "messages">> & { messages: string[] };
 type ExchangedRow = DueRow<Omit<Exchanged, "claims">> & {
   claims: (Omit<Claim, "bytes"> & { base64: string })[];
 };
@@ -22,8 +23,9 @@ export function postgresQueues(link: Connection, prefix: string): Queues {
     push: (channel, bytes, { capacity, ttlMs, durable }) =>
       link.row<Pushed>("push", prefix, topic(channel), bytes, capacity, ttlMs, durable),
     async take(channel, count) {
-      const taken = await link.row<DueRow<Taken>>("take", topic(channel), count);
-      return { ...taken, dueMs: taken.dueMs ?? undefined };
+      const taken = await link.row<TakenRow>("take", topic(channel), count);
+      const messages = taken.messages.map((text) => Buffer.from(text, "base64"));
+      return { ...taken, messages, dueMs: taken.dueMs ?? undefined };
     },
     measure: (channel) => link.row<Measured>("measure", topic(channel)),
   };

@@ -54,16 +54,17 @@ begin
   perform millrace.emit(_topic, '');
 end $$;
 
+-- The messages are base64 in JSON, since pg reads an array of bytea one character at a time.
 create function millrace.take(
   _topic text, _count integer,
-  out messages bytea[], out expired integer, out more boolean, out "dueMs" float8
+  out messages json, out expired integer, out more boolean, out "dueMs" float8
 ) language plpgsql as $$
 declare _ids bigint[];
 begin
   expired := millrace.expire(_topic);
   _ids := millrace.pick(_topic, _count, true);
   with taken as (delete from millrace.messages where id = any (_ids) returning id, body)
-    select array(select body from taken order by array_position(_ids, id)) into messages;
+    select to_json(array(select encode(body, 'base64') from taken order by array_position(_ids, id))) into messages;
   more := exists (select from millrace.messages where topic = _topic and state = 'queued');
   "dueMs" := millrace.until_due(_topic);
 end $$;
