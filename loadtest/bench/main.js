@@ -1,18 +1,20 @@
-import { availableParallelism, cpus } from "node:os";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { Command, InvalidArgumentError } from "commander";
-import { figure, report } from "./report.js";
-import { servers } from "./servers/index.js";
+import { figure } from "./cells.js";
+import { report } from "./report.js";
+import { settingOf } from "./setting.js";
 import { trial } from "./trial.js";
 import { workloads } from "./workloads/index.js";
 
-const namesOf = (all) => all.map(({ name }) => name).join(",");
+const namesOf = (all) => [...new Set(all.map(({ name }) => name))];
+const servers = workloads.flatMap((workload) => workload.servers);
 
-const someOf = (all) => (text) =>
-  [...new Set(text.split(","))].map((name) => {
-    const found = all.find((each) => each.name === name);
-    if (!found) throw new InvalidArgumentError(`Choose from ${namesOf(all)}.`);
-    return found;
-  });
+const someOf = (all) => (text) => {
+  const names = text.split(",");
+  if (names.every((name) => namesOf(all).includes(name))) return names;
+  throw new InvalidArgumentError(`Choose from ${namesOf(all)}.`);
+};
 
 const numberThat = (accepts, expects) => (text) => {
   if (text.trim() && accepts(Number(text))) return Number(text);
@@ -21,41 +23,61 @@ const numberThat = (accepts, expects) => (text) => {
 const count = numberThat((n) => Number.isInteger(n) && n >= 1, "a whole number from 1");
 const seconds = numberThat((n) => n >= 0.1 && n <= 600, "0.1 to 600 seconds");
 
-const options = {
-  servers,
-  workloads,
-  ...new Command("bench")
-    .description("Set the gateway beside its peers. Exits 1 on a missed target or a lost message.")
-    .option("--servers <names>", `any of ${namesOf(servers)}`, someOf(servers))
-    .option("--workloads <names>", `any of ${namesOf(workloads)}`, someOf(workloads))
-    .option("--rounds <n>", "trials of each server on each workload", count, 3)
-    .option("--seconds <n>", "how long a trial is measured", seconds, 3)
-    .option("--warmup <n>", "seconds of the same load before that", seconds, 2)
-    .parse()
-    .opts(),
-};
+const command = new Command("bench")
+  .description("Set Millrace beside its peers. Exits 1 if it misses a target or loses a message.")
+  .option("--servers <names>", `any of ${namesOf(servers)}`, someOf(servers))
+  .option("--workloads <names>", `any of ${namesOf(workloads)}`, someOf(workloads))
+  .option("--rounds <n>", "trials of each server on each workload", count, 3)
+  .option("--seconds <n>", "how long a trial is measured", seconds, 1.5)
+  .option("--warmup <n>", "seconds of the same load before that", seconds, 1.5)
+  .option("--json <file>", "where the results go", ".run/bench.json")
+  .parse();
+const { json, ...options } = command.opts();
 
-console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
+const among = (names) => (each) => !names || names.includes(each.name);
+const chosen = workloads.filter(among(options.workloads));
+const wanted = chosen.flatMap((workload) => workload.servers).filter(among(options.servers));
+const ready = new Set(wanted.filter(({ needs }) => !needs || existsSync(needs)));
+const skipped = namesOf(wanted.filter((server) => !ready.has(server)));
+for (const name of skipped) console.log(`Skipping ${name}: not installed. Run make bench-peers.`);
+if (ready.size === 0) command.error("error: none of these servers can run these workloads");
+
+const setting = settingOf([...ready]);
+console.log(`Node ${process.version}, ${setting.hardware.cores} cores of ${setting.hardware.cpu}`);
 console.log(`${options.rounds} × ${options.seconds} s, each after ${options.warmup} s of warm-up`);
+
+/** A trial's figures, or the first line of why it has none. */
+async function attempt(label, server, workload) {
+  const began = performance.now();
+  try {
+    const figures = await trial(server, workload, options);
+    const shown = Object.entries(figures).map(([name, value]) => `${name} ${figure(value)}`);
+    const took = ((performance.now() - began) / 1000).toFixed(1);
+    console.error(`${label} (${took} s): ${shown.join(", ")}`);
+    return { figures };
+  } catch ({ message }) {
+    console.error(`${label} failed: ${message}`);
+    return { failure: message.split(/[\r\n]/)[0].slice(0, 80) };
+  }
+}
 
 const trials = [];
 for (let round = 1; round <= options.rounds; round++) {
-  // The order turns about, so that a drift in the machine's speed favours no server.
-  const order = round % 2 ? options.servers : options.servers.toReversed();
-  for (const workload of options.workloads) {
-    for (const server of order) {
+  for (const workload of chosen) {
+    const order = workload.servers.filter((server) => ready.has(server));
+    // The order turns about, so that a drift in the machine's speed favours no server.
+    for (const server of round % 2 ? order : order.toReversed()) {
       const label = `round ${round}, ${workload.name}, ${server.name}`;
-      const figures = await trial(server, workload, options).catch((error) => {
-        console.error(`${label} failed: ${error.message}`);
-        process.exit(1);
-      });
-      trials.push({ workload: workload.name, server: server.name, figures });
-      const shown = Object.entries(figures).map(([name, value]) => `${name} ${figure(value)}`);
-      console.error(`${label}: ${shown.join(", ")}`);
+      const outcome = await attempt(label, server, workload);
+      trials.push({ round, workload: workload.name, server: server.name, ...outcome });
     }
   }
 }
 
-const { text, missed } = report(options.workloads, trials);
+const { summaries, text, missed } = report(chosen, trials);
 console.log(`\n${text}`);
+const results = { date: new Date(), options, ...setting, skipped, summaries, trials };
+mkdirSync(dirname(json), { recursive: true });
+writeFileSync(json, `${JSON.stringify(results, null, 2)}\n`);
+console.log(`\nThe results are in ${json}, after ${Math.round(process.uptime())} s.`);
 process.exitCode = missed ? 1 : 0;

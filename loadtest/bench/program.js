@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { constants } from "node:os";
 import { setTimeout as delay } from "node:timers/promises";
@@ -28,7 +28,20 @@ export async function freePort() {
   return port;
 }
 
-/** One process under measurement. It ends with the benchmark at the latest. */
+function familyOf(pid) {
+  const children = readdirSync(`/proc/${pid}/task`).flatMap((thread) => {
+    try {
+      return readFileSync(`/proc/${pid}/task/${thread}/children`, "utf8").match(/\d+/g) ?? [];
+    } catch (error) {
+      // A thread may end between the listing and the read.
+      if (error.code === "ENOENT" || error.code === "ESRCH") return [];
+      throw error;
+    }
+  });
+  return [pid, ...children.flatMap(familyOf)];
+}
+
+/** One program under measurement. It ends with the benchmark at the latest. */
 export class Program {
   output = "";
   #ended;
@@ -63,20 +76,39 @@ export class Program {
     throw new Error(`${this.child.spawnargs.join(" ")} did not start listening`);
   }
 
-  /** User and system time so far, of all its threads. */
+  /** User and system time so far, of all its processes and threads. */
   cpuMicroseconds() {
-    const stat = readFileSync(`/proc/${this.child.pid}/stat`, "utf8");
-    const [user, system] = stat
-      .slice(stat.lastIndexOf(")") + 2)
-      .split(" ")
-      .slice(11, 13);
-    return (Number(user) + Number(system)) * MICROSECONDS_PER_TICK;
+    return this.#sum((pid) => {
+      const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+      // The last two are the times of its children that have ended.
+      const ticks = stat
+        .slice(stat.lastIndexOf(")") + 2)
+        .split(" ")
+        .slice(11, 15);
+      return ticks.reduce((sum, each) => sum + Number(each), 0) * MICROSECONDS_PER_TICK;
+    });
   }
 
   /** Resident memory that no file backs: the heaps, and not the code or the kernel's sockets. */
   residentKiB() {
-    const rollup = readFileSync(`/proc/${this.child.pid}/smaps_rollup`, "utf8");
-    return Number(/^Anonymous:\s+(\d+)/m.exec(rollup)[1]);
+    return this.#sum((pid) => {
+      const rollup = readFileSync(`/proc/${pid}/smaps_rollup`, "utf8");
+      return Number(/^Anonymous:\s+(\d+)/m.exec(rollup)[1]);
+    });
+  }
+
+  /** Only for a program that was started to be weighed, which answers this signal. */
+  async collectGarbage() {
+    const signal = AbortSignal.timeout(20_000);
+    this.child.kill("SIGUSR2");
+    for (;;) {
+      const [text] = await once(this.child.stderr, "data", { signal });
+      if (text.includes("garbage collected")) return;
+    }
+  }
+
+  #sum(read) {
+    return familyOf(this.child.pid).reduce((sum, pid) => sum + read(pid), 0);
   }
 
   async stop() {

@@ -1,6 +1,6 @@
 import { tmpdir } from "node:os";
-import { Crowd } from "./client/crowd.js";
 import { freePort, Program } from "./program.js";
+import { NodeProgram } from "./servers/node-program.js";
 
 /** Runs one workload on a new server and a new Redis, so that no trial inherits another's state. */
 export async function trial(server, workload, options) {
@@ -13,18 +13,25 @@ export async function trial(server, workload, options) {
     return { program, port };
   }
 
-  let crowd;
+  let clients;
   try {
     const redis = await start(launchRedis);
     const redisUrl = `redis://127.0.0.1:${redis.port}`;
-    const { weighed = false } = workload;
-    const { program, port } = await start((port) => server.start({ port, redisUrl, weighed }));
-    crowd = new Crowd(port, server.dialect);
-    return await workload.run({ server: program, redis: redis.program, crowd }, options);
+    const { weighed = false, concurrency } = workload;
+    const { program, port } = await start((port) =>
+      server.start({ port, redisUrl, weighed, concurrency }),
+    );
+    clients = await workload.clients({ port, redisUrl, server });
+    // Only V8 has a compiler to wait for.
+    const warmup = program instanceof NodeProgram ? options.warmup : options.warmup / 4;
+    return await workload.run(
+      { server: program, redis: redis.program, clients, slow: server.slow },
+      { ...options, warmup },
+    );
   } catch (cause) {
     throw new Error([cause.message, ...programs.map(({ output }) => output)].join("\n"), { cause });
   } finally {
-    crowd?.leave();
+    await clients?.leave();
     for (const program of programs) await program.stop();
   }
 }

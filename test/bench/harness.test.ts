@@ -61,13 +61,13 @@ describe("the benchmark's report", () => {
   }
 
   test("judges CPU by the ratio of medians", () => {
-    expect(missed("pairs", "cpu", { floor: [10, 2, 11], millrace: [90, 15, 9] })).toBe(false);
-    expect(missed("pairs", "cpu", { floor: [10, 90, 9], millrace: [1, 15.1, 16] })).toBe(true);
+    expect(missed("pairs", "cpu", { floor: [10, 2, 11], millrace: [90, 12.5, 9] })).toBe(false);
+    expect(missed("pairs", "cpu", { floor: [10, 90, 9], millrace: [1, 12.6, 16] })).toBe(true);
   });
 
   test("judges memory by itself, and does not pass a failed measurement", () => {
-    expect(missed("idle", "memory", { millrace: [4] })).toBe(false);
-    expect(missed("idle", "memory", { millrace: [4.1] })).toBe(true);
+    expect(missed("idle", "memory", { millrace: [3.5] })).toBe(false);
+    expect(missed("idle", "memory", { millrace: [3.6] })).toBe(true);
     expect(missed("idle", "memory", { millrace: [-1] })).toBe(true);
   });
 });

@@ -1,38 +1,34 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { Deadlines } from "./deadlines.js";
 import { Room } from "./room.js";
 import { Wire } from "./wire.js";
 
 const CONNECTING_AT_ONCE = 50;
-const PATIENCE_MS = 10_000;
 
 /** All the clients of one trial. The first failure of any of them fails every wait from then on. */
 export class Crowd {
   #port;
   #dialect;
   #rooms = [];
-  #fail;
-  #failed;
+  #deadlines = new Deadlines();
 
   constructor(port, dialect) {
     this.#port = port;
     this.#dialect = dialect;
-    this.#failed = new Promise((_, reject) => {
-      this.#fail = reject;
-    });
-    this.#failed.catch(() => {});
   }
 
   /** Fills this many new rooms. */
   async join({ rooms, members }) {
     const seats = [];
     for (let i = 0; i < rooms; i++) {
-      const room = new Room(`room${this.#rooms.length}`, this.#dialect, this.#fail);
+      const room = new Room(`room${this.#rooms.length}`, this.#dialect, this.#deadlines.fail);
       this.#rooms.push(room);
       seats.push(...Array(members).fill(room));
     }
     while (seats.length > 0) {
       const batch = seats.splice(0, CONNECTING_AT_ONCE);
-      const joins = batch.map((room) => room.admit(new Wire(this.#port, this.#fail)));
-      await this.#within(PATIENCE_MS, "a client could not join", joins);
+      const joins = batch.map((room) => room.admit(new Wire(this.#port, this.#deadlines.fail)));
+      await this.#deadlines.within(0, "a client could not join", joins);
     }
   }
 
@@ -41,8 +37,24 @@ export class Crowd {
     const before = this.#deliveries();
     const until = performance.now() + seconds * 1000;
     const talks = this.#rooms.map((room) => room.talk(inFlight, until));
-    await this.#within(seconds * 1000 + PATIENCE_MS, "a message did not reach every member", talks);
+    await this.#deadlines.within(seconds, "a message did not reach every member", talks);
     return this.#deliveries() - before;
+  }
+
+  /**
+   * Speaks in the newest room at a fixed rate, whether or not earlier messages have arrived, and
+   * resolves to the milliseconds that each delivery took.
+   */
+  async pace({ perSecond, seconds }) {
+    const began = performance.now();
+    const timings = [];
+    for (let sent = 0; sent < perSecond * seconds; sent++) {
+      await delay(Math.max(0, began + (sent * 1000) / perSecond - performance.now()));
+      timings.push(this.#rooms.at(-1).time());
+    }
+    return (
+      await this.#deadlines.within(0, "a message did not reach every member", timings)
+    ).flat();
   }
 
   leave() {
@@ -51,10 +63,5 @@ export class Crowd {
 
   #deliveries() {
     return this.#rooms.reduce((sum, room) => sum + room.deliveries, 0);
-  }
-
-  async #within(ms, complaint, waits) {
-    const timer = setTimeout(() => this.#fail(new Error(`${complaint} in time`)), ms);
-    await Promise.race([this.#failed, Promise.all(waits)]).finally(() => clearTimeout(timer));
   }
 }

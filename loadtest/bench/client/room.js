@@ -27,15 +27,21 @@ export class Room {
     await this.#dialect.join(wire, this.name);
     let due = 0;
     wire.onPayload = (bytes, start, end) => {
-      const at = this.#dialect.textAt(bytes, start, end, wire);
-      if (at < 0) return;
-      const message = this.#flying[due - this.#landed];
-      if (!message || at + TEXT_BYTES > end || message.text.compare(bytes, at, at + TEXT_BYTES)) {
-        const got = bytes.toString("utf8", start, end);
-        return this.#fail(new Error(`a member of ${this.name} was due message ${due}, got ${got}`));
+      let at = this.#dialect.textAt(bytes, start, end, wire);
+      while (at >= 0) {
+        const message = this.#flying[due - this.#landed];
+        const stop = at + TEXT_BYTES;
+        if (!message || stop > end || message.text.compare(bytes, at, stop)) {
+          const got = bytes.toString("utf8", start, end);
+          return this.#fail(
+            new Error(`a member of ${this.name} was due message ${due}, got ${got}`),
+          );
+        }
+        due++;
+        message.arrived?.();
+        if (--message.awaited === 0) this.#land();
+        at = this.#dialect.nextAt?.(bytes, stop, end) ?? -1;
       }
-      due++;
-      if (--message.awaited === 0) this.#land();
     };
   }
 
@@ -47,11 +53,24 @@ export class Room {
     });
   }
 
+  /** Says one message outside of any talk, and resolves to the milliseconds it took to each member. */
+  time() {
+    this.#talk = undefined;
+    return new Promise((done) => {
+      const delays = [];
+      const payload = this.#next(() => {
+        if (delays.push(performance.now() - sent) === this.members.length) done(delays);
+      });
+      const sent = performance.now();
+      this.members[0].send([payload]);
+    });
+  }
+
   #land() {
     this.#flying.shift();
     this.#landed++;
     const talk = this.#talk;
-    if (talk.refilling) return;
+    if (!talk || talk.refilling) return;
     talk.refilling = true;
     // The messages that land in one read are replaced in one write.
     queueMicrotask(() => {
@@ -63,11 +82,13 @@ export class Room {
 
   #refill() {
     const payloads = [];
-    while (this.#flying.length < this.#talk.inFlight) {
-      const text = `${this.name} ${this.#landed + this.#flying.length} `.padEnd(TEXT_BYTES, "x");
-      this.#flying.push({ text: Buffer.from(text), awaited: this.members.length });
-      payloads.push(this.#dialect.say(text, this.name));
-    }
+    while (this.#flying.length < this.#talk.inFlight) payloads.push(this.#next());
     this.members[0].send(payloads);
+  }
+
+  #next(arrived) {
+    const text = `${this.name} ${this.#landed + this.#flying.length} `.padEnd(TEXT_BYTES, "x");
+    this.#flying.push({ text: Buffer.from(text), awaited: this.members.length, arrived });
+    return this.#dialect.say(text, this.name);
   }
 }

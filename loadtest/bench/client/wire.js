@@ -44,17 +44,27 @@ export class Wire {
     this.#fail = fail;
   }
 
-  open(path) {
+  open(path, subprotocol) {
+    const offer = subprotocol ? `Sec-WebSocket-Protocol: ${subprotocol}\r\n` : "";
     const onread = { buffer: shared, callback: (length) => this.#read(length) };
     this.#socket = connect({ host: "127.0.0.1", port: this.#port, noDelay: true, onread })
       .on("error", this.#fail)
       .on("end", () => this.#fail(new Error("the server ended a connection")));
     this.#socket.write(
       `GET ${path} HTTP/1.1\r\nHost: 127.0.0.1:${this.#port}\r\nConnection: Upgrade\r\n` +
-        `Upgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: ${KEY}\r\n\r\n`,
+        `Upgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: ${KEY}\r\n${offer}\r\n`,
     );
     return new Promise((resolve) => {
       this.#opened = resolve;
+    });
+  }
+
+  /** Resolves at the next payload that matches `pattern`, and passes over those before it. */
+  expect(pattern) {
+    return new Promise((resolve) => {
+      this.onPayload = (bytes, start, end) => {
+        if (pattern.test(bytes.toString("latin1", start, end))) resolve();
+      };
     });
   }
 

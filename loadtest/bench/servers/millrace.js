@@ -1,26 +1,67 @@
 import { readFileSync } from "node:fs";
 import { parseEnv } from "node:util";
 import { plain } from "../client/plain.js";
+import { resumable } from "../client/resumable.js";
+import { npmVersions } from "./installed.js";
 import { NodeProgram } from "./node-program.js";
 
 const profile = parseEnv(readFileSync(new URL("../../profile.env", import.meta.url), "utf8"));
+const CLI = "dist/cli/main.js";
 
-const gateway = (name, engine) => ({
+const serving = (name, { app = "services/gateway/dist/app.js", dialect = plain, env } = {}) => ({
   name,
-  dialect: plain,
+  dialect,
+  versions: () => npmVersions(["millrace", "uwebsockets", "ws", "ioredis"]),
   start: ({ port, redisUrl, weighed }) =>
-    new NodeProgram(["dist/cli/main.js", "serve", "services/gateway/dist/app.js"], {
+    new NodeProgram([CLI, "serve", app], {
       weighed,
       env: {
         ...profile,
         HOST: "127.0.0.1",
         PORT: port,
         MILLRACE_LAYER: redisUrl,
-        MILLRACE_ENGINE: engine,
+        MILLRACE_ENGINE: "uws",
         MILLRACE_HISTORY: "0",
+        ...env,
       },
     }),
 });
 
-export const millrace = gateway("millrace", "uws");
-export const millraceNode = gateway("millrace-node", "node");
+export const millrace = serving("millrace");
+export const millraceNode = serving("millrace-node", { env: { MILLRACE_ENGINE: "node" } });
+export const millraceV1 = serving("millrace-v1", {
+  dialect: resumable,
+  env: { MILLRACE_HISTORY: "1000" },
+});
+export const millraceHandlers = serving("millrace-handlers", {
+  app: "loadtest/bench/apps/handler-per-member.js",
+});
+export const millraceRoutes = serving("millrace", {
+  app: "loadtest/bench/apps/millrace-routes.js",
+});
+
+export const millraceJobs = {
+  name: "millrace",
+  versions: millrace.versions,
+  start: ({ port, redisUrl, concurrency }) =>
+    new NodeProgram(
+      [
+        CLI,
+        "worker",
+        "loadtest/bench/apps/millrace-jobs.js",
+        "jobs",
+        `--concurrency=${concurrency}`,
+      ],
+      {
+        env: { TALLY_PORT: port, MILLRACE_LAYER: redisUrl },
+      },
+    ),
+  async queue(redisUrl) {
+    const { createLayer } = await import("millrace");
+    const layer = await createLayer(redisUrl, { capacity: 10_000, durableChannels: ["jobs"] });
+    return {
+      add: (jobs) => Promise.all(jobs.map((job) => layer.send("jobs", { type: "run", ...job }))),
+      close: () => layer.close(),
+    };
+  },
+};

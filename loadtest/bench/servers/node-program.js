@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import { Program } from "../program.js";
 
 /**
@@ -15,15 +14,5 @@ export class NodeProgram extends Program {
   constructor(args, { env, weighed }) {
     const flags = weighed ? FOR_WEIGHING : [];
     super(process.execPath, [...flags, ...args], { NODE_ENV: "production", ...env });
-  }
-
-  /** Only for a program that was started to be weighed. */
-  async collectGarbage() {
-    const signal = AbortSignal.timeout(20_000);
-    this.child.kill("SIGUSR2");
-    for (;;) {
-      const [text] = await once(this.child.stderr, "data", { signal });
-      if (text.includes("garbage collected")) return;
-    }
   }
 }

@@ -1,4 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { crowd } from "./chat.js";
 
 async function weigh(server) {
   for (let pass = 0; pass < 2; pass++) {
@@ -13,17 +14,19 @@ async function weigh(server) {
  * What one more idle socket costs the server. The base rooms pay for all that grows only once,
  * such as compiled code and buffers, before the first reading.
  */
-export function idle({ members, baseRooms, addedRooms }) {
+export function idle({ members: fullMembers, slowMembers, baseRooms, addedRooms }) {
   return {
     weighed: true,
     columns: { memory: "KiB a socket" },
-    async run({ server, crowd }) {
-      await crowd.join({ rooms: baseRooms, members });
+    clients: crowd,
+    async run({ server, clients, slow }) {
+      const members = slow ? slowMembers : fullMembers;
+      await clients.join({ rooms: baseRooms, members });
       const before = await weigh(server);
-      await crowd.join({ rooms: addedRooms, members });
+      await clients.join({ rooms: addedRooms, members });
       const after = await weigh(server);
       // One message a room shows that every socket that was weighed is open and a member.
-      await crowd.talk({ inFlight: 1, seconds: 0 });
+      await clients.talk({ inFlight: 1, seconds: 0 });
       return { memory: (after - before) / (addedRooms * members) };
     },
   };

@@ -1,35 +1,96 @@
+import { bullmq } from "../servers/bullmq.js";
+import { floor } from "../servers/floor.js";
+import { honoNode } from "../servers/hono.js";
+import { rivals, servers } from "../servers/index.js";
+import {
+  millrace,
+  millraceHandlers,
+  millraceJobs,
+  millraceNode,
+  millraceRoutes,
+  millraceV1,
+} from "../servers/millrace.js";
 import { chat } from "./chat.js";
+import { connect } from "./connect.js";
+import { get, http, post } from "./http.js";
 import { idle } from "./idle.js";
+import { jobs } from "./jobs.js";
+import { thenLatency } from "./latency.js";
 
-const nearFloor = [{ figure: "cpu", atMost: 1.5, times: "floor" }];
+const cheaperThan = rivals.map(({ name }) => name);
 
 /**
- * A workload has a `name`, a `title`, `targets`, and `run({ server, redis, crowd }, options)`, which
- * resolves to a figure for each of its `columns`. The first is the cost that is set beside the floor's.
+ * A workload has a `name`, a `title`, `servers`, `targets` (see ../verdicts.js), `clients(...)`, and
+ * `run({ server, redis, clients, slow }, options)`, which resolves to a figure for each of its
+ * `columns`. The first is the cost that is judged, and is set beside that of the first server.
  */
 export const workloads = [
   {
     name: "single",
     title: "1,000 members, 1 message in flight",
-    targets: nearFloor,
-    ...chat({ rooms: 1, members: 1000, inFlight: 1 }),
+    note: "Latency is of each delivery in one more room, of 25 members, at 40 messages a second.",
+    servers,
+    targets: [{ must: 1.1, aim: 1, times: "floor", cheaperThan }],
+    ...thenLatency({ members: 25, perSecond: 40 }, chat({ rooms: 1, members: 1000, inFlight: 1 })),
   },
   {
     name: "burst",
-    title: "1,000 members, 50 in flight from one sender",
-    targets: [...nearFloor, { ...nearFloor[0], server: "millrace-node" }],
-    ...chat({ rooms: 1, members: 1000, inFlight: 50 }),
+    title: "1,000 members, 50 in flight",
+    note:
+      "millrace-v1 has millrace.v1 clients and history on, millrace-handlers a handler per member, " +
+      "and millrace-node the node engine. Channels has 200 members.",
+    servers: [floor, millrace, millraceV1, millraceHandlers, millraceNode, ...rivals],
+    targets: [
+      { must: 1.2, aim: 1, times: "floor", cheaperThan },
+      { server: "millrace-v1", must: 1, aim: 0.6, times: "floor", cheaperThan },
+      {
+        server: "millrace-handlers",
+        must: 5,
+        aim: 3,
+        times: "floor",
+        cheaperThan: ["channels-pubsub", "channels-core"],
+      },
+      { server: "millrace-node", must: 1.5, aim: 1, times: "floor", cheaperThan },
+    ],
+    ...chat({ rooms: 1, members: 1000, slowMembers: 200, inFlight: 50 }),
   },
   {
     name: "pairs",
     title: "500 rooms of 2, 1 message in flight in each",
-    targets: nearFloor,
+    servers,
+    targets: [{ must: 1.25, aim: 1, times: "floor", cheaperThan }],
     ...chat({ rooms: 500, members: 2, inFlight: 1 }),
   },
   {
     name: "idle",
-    title: "idle sockets in rooms of 1,000, from the 3,000th to the 12,000th",
-    targets: [{ figure: "memory", atMost: 4 }],
-    ...idle({ members: 1000, baseRooms: 3, addedRooms: 9 }),
+    title: "An idle socket in a room",
+    note: "From the 3,000th socket to the 12,000th; for Channels, the 300th to the 1,200th.",
+    servers,
+    targets: [{ must: 3.5, aim: 2.5, cheaperThan }],
+    ...idle({ members: 1000, slowMembers: 100, baseRooms: 3, addedRooms: 9 }),
   },
+  {
+    name: "connect",
+    title: "A connect and a join",
+    note:
+      "From the 4,000th socket to the 10,000th; for Channels, the 320th to the 800th. " +
+      "Only Millrace enforces limits.",
+    servers,
+    targets: [{ must: 1, aim: 0.5, times: "socket.io-uws", cheaperThan }],
+    ...connect({ members: 1000, slowMembers: 80, baseRooms: 4, addedRooms: 6 }),
+  },
+  ...Object.entries({ get, post }).map(([name, call]) => ({
+    name,
+    title: `A Hono route, ${name === "get" ? "GET" : "JSON POST"}`,
+    servers: [honoNode, millraceRoutes],
+    targets: [{ must: 1, aim: 0.7, times: "hono-node" }],
+    ...http({ call, connections: 50 }),
+  })),
+  ...[1, 10].map((concurrency) => ({
+    name: `jobs-${concurrency}`,
+    title: `Durable jobs through one worker, concurrency ${concurrency}`,
+    servers: [bullmq, millraceJobs],
+    targets: [{ must: 0.5, aim: 1 / 3, times: "bullmq" }],
+    ...jobs({ concurrency }),
+  })),
 ];

@@ -1,0 +1,12 @@
+import { requirePeer } from "../servers/installed.js";
+import { tally } from "./tally.js";
+
+const { Worker } = requirePeer("bullmq");
+const run = tally(Number(process.env.TALLY_PORT));
+
+new Worker("jobs", async (job) => run(job.data), {
+  connection: { url: process.env.REDIS_URL },
+  concurrency: Number(process.env.CONCURRENCY),
+  // Millrace keeps no finished job either.
+  removeOnComplete: { count: 0 },
+}).on("error", console.error);

@@ -1,0 +1,25 @@
+import { findText } from "./find-text.js";
+
+const PING = "{}";
+
+let lastId = 2;
+
+/** Centrifugo's JSON protocol, in which a frame holds a command or a reply on each line. */
+export const centrifuge = {
+  async join(wire, channel) {
+    await wire.open("/connection/websocket");
+    const commands = [
+      { id: 1, connect: {} },
+      { id: 2, subscribe: { channel } },
+    ];
+    wire.send([commands.map((command) => JSON.stringify(command)).join("\n")]);
+    await wire.expect(/"subscribe":/);
+  },
+  say: (message, channel) =>
+    JSON.stringify({ id: ++lastId, publish: { channel, data: { message, user: "Anonymous" } } }),
+  textAt(bytes, start, end, wire) {
+    if (end - start === PING.length) wire.send([PING]);
+    return findText(bytes, start, end);
+  },
+  nextAt: findText,
+};

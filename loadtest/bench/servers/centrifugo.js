@@ -1,0 +1,56 @@
+import { execFileSync } from "node:child_process";
+import { centrifuge } from "../client/centrifuge.js";
+import { Program } from "../program.js";
+import { PEERS } from "./installed.js";
+
+const BINARY = `${PEERS}go/centrifugo`;
+
+const SETTINGS = {
+  CENTRIFUGO_HTTP_SERVER_ADDRESS: "127.0.0.1",
+  CENTRIFUGO_ENGINE_TYPE: "redis",
+  CENTRIFUGO_LOG_LEVEL: "warn",
+  CENTRIFUGO_USAGE_STATS_DISABLED: true,
+  CENTRIFUGO_WEBSOCKET_USE_WRITE_BUFFER_POOL: true,
+  CENTRIFUGO_CLIENT_ALLOW_ANONYMOUS_CONNECT_WITHOUT_TOKEN: true,
+  CENTRIFUGO_CHANNEL_WITHOUT_NAMESPACE_ALLOW_SUBSCRIBE_FOR_CLIENT: true,
+  CENTRIFUGO_CHANNEL_WITHOUT_NAMESPACE_ALLOW_SUBSCRIBE_FOR_ANONYMOUS: true,
+  CENTRIFUGO_CHANNEL_WITHOUT_NAMESPACE_ALLOW_PUBLISH_FOR_SUBSCRIBER: true,
+  CENTRIFUGO_CHANNEL_WITHOUT_NAMESPACE_ALLOW_PUBLISH_FOR_ANONYMOUS: true,
+};
+
+/** Go lets its heap grow to twice what is live, which is no cost of a socket. */
+const FOR_WEIGHING = { GOGC: 20, CENTRIFUGO_DEBUG_ENABLED: true };
+
+class Centrifugo extends Program {
+  #port;
+
+  constructor({ port, redisUrl, weighed }) {
+    super(BINARY, [], {
+      ...SETTINGS,
+      ...(weighed && FOR_WEIGHING),
+      CENTRIFUGO_HTTP_SERVER_PORT: port,
+      CENTRIFUGO_ENGINE_REDIS_ADDRESS: redisUrl,
+    });
+    this.#port = port;
+  }
+
+  async collectGarbage() {
+    const url = `http://127.0.0.1:${this.#port}/debug/pprof/heap?gc=1`;
+    const response = await fetch(url, { signal: AbortSignal.timeout(20_000) });
+    await response.arrayBuffer();
+    if (!response.ok) throw new Error(`Centrifugo answered ${response.status} to a collection`);
+  }
+}
+
+export const centrifugo = {
+  name: "centrifugo",
+  peer: true,
+  needs: BINARY,
+  dialect: centrifuge,
+  versions() {
+    // A binary from `go install` knows its version only as a module's.
+    const built = execFileSync("go", ["version", "-m", BINARY], { encoding: "utf8" });
+    return { centrifugo: /\smod\s+\S+\s+v(\S+)/.exec(built)[1], go: /: go(\S+)/.exec(built)[1] };
+  },
+  start: (options) => new Centrifugo(options),
+};

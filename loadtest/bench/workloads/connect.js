@@ -1,0 +1,22 @@
+import { crowd } from "./chat.js";
+import { cost, costColumns } from "./cost.js";
+
+/** The cost of opening a socket and joining a room. The base rooms are the warm-up. */
+export function connect({ members: fullMembers, slowMembers, baseRooms, addedRooms }) {
+  return {
+    columns: costColumns("connect", "connects"),
+    clients: crowd,
+    async run(rig) {
+      const { clients, slow } = rig;
+      const members = slow ? slowMembers : fullMembers;
+      await clients.join({ rooms: baseRooms, members });
+      const figures = await cost(rig, async () => {
+        await clients.join({ rooms: addedRooms, members });
+        return addedRooms * members;
+      });
+      // One message a room shows that every socket that was counted is open and a member.
+      await clients.talk({ inFlight: 1, seconds: 0 });
+      return figures;
+    },
+  };
+}
