@@ -104,6 +104,17 @@ bench: build
 	@infra/install-system.sh redis-server
 	@node loadtest/bench/main.js $(ARGS)
 
+.PHONY: scale soak
+## scale: hold 100,000 sockets, and check that costs stay flat; one part with ARGS=groups
+scale: build
+	@infra/install-system.sh redis-server
+	@exec node loadtest/scale/main.js $(ARGS)
+
+## soak: ten minutes of churn, which must leave the heaps level and every count at zero
+soak: build
+	@infra/install-system.sh redis-server
+	@exec node loadtest/scale/soak/main.js $(ARGS)
+
 $(INSTALLED): package-lock.json
 	npm ci --ignore-scripts
 	@touch $@

@@ -1,0 +1,83 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { Fleet, LEASES } from "./fleet.js";
+import { manyGroups, oneRoom } from "./populations.js";
+import { median } from "./report.js";
+
+const ROUNDS = 3;
+/** A node renews every fifth of this: three times as often as by default, for more samples. */
+const LEASE_SECONDS = 5;
+const QUIET_SECONDS = 8;
+/** The script, its hash, the number of keys, seven keys and five arguments, and so no share. */
+const RENEWAL_WORDS = 15;
+
+/** `joins` and `deliveries` are the work of one round, for each node. */
+const room = (label, nodes, members) => ({
+  label,
+  nodes,
+  populate: (fleet) => oneRoom(fleet, members),
+  joins: 1500,
+  deliveries: 40_000,
+});
+const groups = (label, count) => ({
+  label,
+  nodes: 1,
+  populate: (fleet) => manyGroups(fleet, count),
+  joins: 4000,
+  deliveries: 8000,
+});
+
+/** Each is a small case and a large one. */
+export const axes = {
+  members: [room("1,000 members", 1, 1000), room("10,000 members", 1, 10_000)],
+  groups: [groups("1,000 groups", 1000), groups("100,000 groups", 100_000)],
+  nodes: [room("1 node", 1, 1000), room("6 nodes", 6, 6000)],
+};
+
+async function costOf(fleet, amount, work) {
+  const before = fleet.cpuMicroseconds();
+  let done = 0;
+  while (done < amount * fleet.nodes.length) done += await work();
+  return (fleet.cpuMicroseconds() - before) / done;
+}
+
+/** Commandstats would lump all scripts together, so the slow log is set to time every call. */
+async function atRest({ fleet, population }) {
+  const { redis } = fleet;
+  await redis.config("SET", "slowlog-max-len", 1_000_000, "slowlog-log-slower-than", 0);
+  await redis.slowlog("RESET");
+  await delay(QUIET_SECONDS * 1000);
+  await redis.config("SET", "slowlog-log-slower-than", -1);
+  const times = (await redis.slowlog("GET", -1))
+    .filter(([, , , words]) => words.length === RENEWAL_WORDS && words[3] === `${LEASES}:nodes`)
+    .filter(([, , , words]) => !words.includes(population.sender))
+    .map(([, , microseconds]) => microseconds);
+  if (times.length === 0) throw new Error("Redis logged no renewal of a lease");
+  return median(times);
+}
+
+/** Microseconds a delivery, a join and a renewal, for each of the cases. */
+export async function costs(cases) {
+  const runs = [];
+  for (const each of cases) {
+    const fleet = await Fleet.start(each.nodes, { env: { MILLRACE_LEASE_SECONDS: LEASE_SECONDS } });
+    runs.push({ ...each, fleet, population: await each.populate(fleet), join: [], delivery: [] });
+  }
+  // The cases take turns, so that a drift in the machine's speed favours neither. Round 0 warms up.
+  for (let round = 0; round <= ROUNDS; round++) {
+    for (const run of round % 2 ? runs : runs.toReversed()) {
+      run.join.push(await costOf(run.fleet, run.joins, run.population.visit));
+      run.delivery.push(await costOf(run.fleet, run.deliveries, run.population.talk));
+    }
+  }
+  const renewals = await Promise.all(runs.map(atRest));
+  for (const { fleet, population } of runs) {
+    await population.leave();
+    await fleet.stop();
+  }
+  return runs.map(({ label, join, delivery }, i) => ({
+    label,
+    delivery: median(delivery.slice(1)),
+    join: median(join.slice(1)),
+    renewal: renewals[i],
+  }));
+}

@@ -1,0 +1,119 @@
+import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { parseEnv } from "node:util";
+import { Redis } from "ioredis";
+import { SignJWT } from "jose";
+import { freePort, Program } from "../bench/program.js";
+
+const profile = parseEnv(readFileSync(new URL("../profile.env", import.meta.url), "utf8"));
+const GATEWAY = ["dist/cli/main.js", "serve", "services/gateway/dist/app.js"];
+const HTTP_MS = 20_000;
+
+export const LEASES = "millrace:1:{leases}";
+
+/** Gateways and a Redis of their own, on loopback. */
+export class Fleet {
+  nodes = [];
+  #programs = [];
+  #secret = randomBytes(32).toString("hex");
+
+  /** `flags` are for Node, and `env` is added to the load-test profile. */
+  static async start(size, { flags = [], env = {} } = {}) {
+    const fleet = new Fleet();
+    await fleet.#startRedis();
+    while (fleet.nodes.length < size) await fleet.#startNode(flags, env);
+    return fleet;
+  }
+
+  /** The port of the node whose turn it is. */
+  port(turn) {
+    return this.nodes[turn % this.nodes.length].port;
+  }
+
+  /** Of the nodes and Redis together. */
+  cpuMicroseconds() {
+    return this.#programs.reduce((sum, program) => sum + program.cpuMicroseconds(), 0);
+  }
+
+  async info(field) {
+    return new RegExp(`^${field}:(\\S+)`, "m").exec(await this.redis.info())[1];
+  }
+
+  /** Memberships in the whole fleet, since the gateway gives each a presence. */
+  present() {
+    return this.redis.zcard(`${LEASES}:present`);
+  }
+
+  /** Gives a function that sums a metric over its labels and over the nodes. */
+  async scrape() {
+    const signal = AbortSignal.timeout(HTTP_MS);
+    const pages = this.nodes.map(async ({ opsPort }) =>
+      (await fetch(`http://127.0.0.1:${opsPort}/metrics`, { signal })).text(),
+    );
+    const text = (await Promise.all(pages)).join("\n");
+    return (name) => {
+      const samples = [...text.matchAll(new RegExp(`^millrace_${name}(?:{.*})? (\\S+)$`, "gm"))];
+      if (samples.length === 0) throw new Error(`the nodes have no metric ${name}`);
+      return samples.reduce((sum, [, value]) => sum + Number(value), 0);
+    };
+  }
+
+  /** Publishes an event through the HTTP API or, with none, reads who is present. */
+  async api(turn, group, event) {
+    const response = await fetch(`http://127.0.0.1:${this.port(turn)}/api/groups/${group}`, {
+      headers: { authorization: `Bearer ${this.#secret}`, "content-type": "application/json" },
+      signal: AbortSignal.timeout(HTTP_MS),
+      ...(event && { method: "POST", body: JSON.stringify(event) }),
+    });
+    if (!response.ok) throw new Error(`the API said ${response.status} ${await response.text()}`);
+    return response.json();
+  }
+
+  token(claims) {
+    return new SignJWT(claims)
+      .setProtectedHeader({ alg: "HS256" })
+      .setExpirationTime("1d")
+      .sign(Buffer.from(this.#secret));
+  }
+
+  async stop() {
+    this.redis.disconnect();
+    for (const program of this.#programs.toReversed()) await program.stop();
+  }
+
+  async #startRedis() {
+    const port = await freePort();
+    const dbfilename = `millrace-scale-${process.pid}.rdb`;
+    const settings = { port, bind: "127.0.0.1", dir: tmpdir(), dbfilename, save: "" };
+    const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
+    await this.#run(new Program("redis-server", args), port);
+    this.redisUrl = `redis://127.0.0.1:${port}`;
+    this.redis = new Redis(this.redisUrl, { commandTimeout: HTTP_MS, protocol: 2 });
+  }
+
+  async #startNode(flags, env) {
+    const [port, opsPort] = await Promise.all([freePort(), freePort()]);
+    const program = new Program(process.execPath, [...flags, ...GATEWAY], {
+      ...profile,
+      NODE_ENV: "production",
+      HOST: "127.0.0.1",
+      PORT: port,
+      MILLRACE_OPS_PORT: opsPort,
+      MILLRACE_LAYER: this.redisUrl,
+      MILLRACE_API_KEY: this.#secret,
+      MILLRACE_JWT_SECRET: this.#secret,
+      MILLRACE_ANONYMOUS: "true",
+      ...env,
+    });
+    await this.#run(program, port);
+    this.nodes.push({ program, port, opsPort });
+  }
+
+  async #run(program, port) {
+    this.#programs.push(program);
+    await program.listening(port).catch((cause) => {
+      throw new Error(`${cause.message}\n${program.output}`, { cause });
+    });
+  }
+}

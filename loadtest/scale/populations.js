@@ -1,0 +1,101 @@
+import { createLayer } from "millrace";
+import { plain } from "../bench/client/plain.js";
+import { Room } from "../bench/client/room.js";
+import { Wire } from "../bench/client/wire.js";
+import { until, within } from "./deadline.js";
+
+// A population is a fleet's standing clients. `visit` has others join and leave, and `talk` sends
+// messages and checks their arrival. Each returns how many it did, which the size does not change.
+
+const VISITORS_PER_NODE = 50;
+const SOCKETS_WITH_GROUPS = 1000;
+const GROUPS_PER_VISITOR = 10;
+const IN_FLIGHT = 100;
+
+const range = (length) => Array.from({ length }, (_, i) => i);
+
+function fail(error) {
+  throw error;
+}
+
+/** Opens the wires, sees Redis count their memberships, and sees it count them out again. */
+async function comeAndGo(fleet, paths, joins) {
+  const before = await fleet.present();
+  const wires = paths.map((_, i) => new Wire(fleet.port(i), fail));
+  await within("visitors", Promise.all(wires.map((wire, i) => wire.open(paths[i]))));
+  await until("visitors to be present", async () => (await fleet.present()) === before + joins);
+  for (const wire of wires) wire.destroy();
+  await until("visitors to be gone", async () => (await fleet.present()) === before);
+  return joins;
+}
+
+/** One chat room, spread evenly over the nodes. */
+export async function oneRoom(fleet, members) {
+  const room = new Room("hall", plain, fail);
+  while (room.members.length < members) {
+    const batch = range(Math.min(VISITORS_PER_NODE, members - room.members.length));
+    const joins = batch.map(() => room.admit(new Wire(fleet.port(room.members.length), fail)));
+    await within("members to join", Promise.all(joins));
+  }
+  const paths = range(VISITORS_PER_NODE * fleet.nodes.length).map(() => "/ws/chat/hall/");
+  return {
+    visit: () => comeAndGo(fleet, paths, paths.length),
+    async talk() {
+      await within("a message to reach every member", room.talk(1, 0));
+      return members;
+    },
+    leave() {
+      for (const wire of room.members) wire.destroy();
+    },
+  };
+}
+
+/** Groups of one member each, shared out among a fixed number of sockets on `/ws/groups`. */
+export async function manyGroups(fleet, groups) {
+  const pathOf = async (sub, names) =>
+    `/ws/groups?token=${await fleet.token({ sub, groups: names })}`;
+  const wires = range(SOCKETS_WITH_GROUPS).map((i) => new Wire(fleet.port(i), fail));
+  for (let from = 0; from < wires.length; from += 10) {
+    const joins = range(10).map(async (j) => {
+      const i = from + j;
+      const names = range(groups / wires.length).map((k) => `g${k * wires.length + i}`);
+      await wires[i].open(await pathOf(`member${i}`, names));
+    });
+    await within("members to join", Promise.all(joins));
+  }
+  await until(`${groups} groups`, async () => (await fleet.present()) === groups);
+
+  const paths = await Promise.all(
+    range(VISITORS_PER_NODE).map((i) =>
+      pathOf(
+        `visitor${i}`,
+        range(GROUPS_PER_VISITOR).map((k) => `v${i}.${k}`),
+      ),
+    ),
+  );
+  const layer = await createLayer(fleet.redisUrl);
+  let sent = 0;
+  async function send() {
+    const group = `g${sent % groups}`;
+    const wire = wires[sent % wires.length];
+    const event = { type: "note", text: `${sent++} `.padEnd(100, "x") };
+    const arrived = new Promise((resolve) => {
+      wire.onPayload = (bytes, start, end) => resolve(bytes.toString("utf8", start, end));
+    });
+    await layer.groupSend(group, event);
+    const got = await arrived;
+    if (got !== JSON.stringify({ group, event })) throw new Error(`${group}'s member got ${got}`);
+  }
+  return {
+    visit: () => comeAndGo(fleet, paths, paths.length * GROUPS_PER_VISITOR),
+    async talk() {
+      await within("messages to reach their groups", Promise.all(range(IN_FLIGHT).map(send)));
+      return IN_FLIGHT;
+    },
+    sender: layer.node,
+    async leave() {
+      await layer.close();
+      for (const wire of wires) wire.destroy();
+    },
+  };
+}

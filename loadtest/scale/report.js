@@ -1,0 +1,39 @@
+/**
+ * The most that the large case may cost over the small one. A cost in proportion to the size would
+ * give 6 at the least. A renewal is one short call into cold caches, and its time varies more.
+ */
+const FLAT = { delivery: 1.5, join: 1.5, renewal: 2 };
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+export function costReport([small, large]) {
+  const rows = Object.entries(FLAT).map(([cost, most]) => {
+    const ratio = large[cost] / small[cost];
+    const flat = ratio > 0 && ratio <= most;
+    const figures = `${small[cost].toFixed(1)} to ${large[cost].toFixed(1)} µs`.padEnd(20);
+    const verdict = `${ratio.toFixed(2)} of ${most} allowed, ${flat ? "flat" : "NOT FLAT"}`;
+    return { flat, line: `  ${cost.padEnd(9)}${figures}${verdict}` };
+  });
+  return {
+    flat: rows.every(({ flat }) => flat),
+    text: [`From ${small.label} to ${large.label}`, ...rows.map(({ line }) => line)].join("\n"),
+  };
+}
+
+export function holdReport({ sockets, size, joinSeconds, broadcastMs, empty, full }) {
+  const sum = (values) => values.reduce((all, one) => all + one, 0);
+  const mib = (kib) => (kib / 1024).toFixed(0);
+  const each = (before, after) => `${((after - before) / sockets).toFixed(2)} KiB a socket`;
+  const times = broadcastMs.map(Math.round).join(", ");
+  const nodes = `${mib(median(empty.nodes))} MiB empty, then ${full.nodes.map(mib).join(", ")} MiB`;
+  return [
+    `${sockets} sockets on ${size} nodes, opened in ${joinSeconds.toFixed(1)} s`,
+    `  a broadcast reached all in ${Math.round(median(broadcastMs))} ms (median of ${times})`,
+    `  nodes: ${nodes}; ${each(sum(empty.nodes), sum(full.nodes))}`,
+    `  Redis: ${mib(full.redis)} MiB; ${each(empty.redis, full.redis)}`,
+    `  the whole machine's kernel slabs, for both ends: ${each(empty.kernel, full.kernel)}`,
+  ].join("\n");
+}

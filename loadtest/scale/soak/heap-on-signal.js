@@ -1,0 +1,15 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { getHeapCodeStatistics } from "node:v8";
+
+// Loaded into each node. Buffers count, since a frame that is kept holds little of the heap itself.
+process.on("SIGUSR2", async () => {
+  // Finalizers run after a collection, and what they let go of takes another.
+  for (let pass = 0; pass < 3; pass++) {
+    await delay(50);
+    globalThis.gc();
+  }
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  const { code_and_metadata_size, bytecode_and_metadata_size } = getHeapCodeStatistics();
+  const code = code_and_metadata_size + bytecode_and_metadata_size;
+  console.error(`heap bytes ${heapUsed + arrayBuffers} ${code}`);
+});

@@ -1,0 +1,81 @@
+import { on } from "node:events";
+import { Command, InvalidArgumentError } from "commander";
+import { until } from "../deadline.js";
+import { Fleet } from "../fleet.js";
+import { Churn } from "./churn.js";
+import { remainsOf } from "./remains.js";
+
+const NODES = 2;
+const ROOMS_PER_SECOND = 5;
+const READINGS = 10;
+/** Room for the code that V8 goes on compiling after the warm-up. */
+const MAX_GROWTH_KIB = 1024;
+
+function duration(text) {
+  if (Number(text) >= 1 && Number(text) <= 43_200) return Number(text);
+  throw new InvalidArgumentError("Give 1 to 43200 seconds.");
+}
+
+const { seconds, warmup } = new Command("soak")
+  .description("Churn clients through two gateways. Exits 1 if a heap grows or anything is left.")
+  .option("--seconds <n>", "how long to churn", duration, 600)
+  .option("--warmup <n>", "seconds of the same churn before the first reading", duration, 90)
+  .parse()
+  .opts();
+
+async function heapKiB({ program: { child } }) {
+  const output = on(child.stderr, "data", { signal: AbortSignal.timeout(30_000) });
+  child.kill("SIGUSR2");
+  for await (const [text] of output) {
+    const [, all, code] = /heap bytes (\d+) (\d+)/.exec(text) ?? [];
+    if (all) return { all: Math.round(all / 1024), code: Math.round(code / 1024) };
+  }
+}
+
+const flags = ["--expose-gc", `--import=${new URL("./heap-on-signal.js", import.meta.url)}`];
+const fleet = await Fleet.start(NODES, { flags });
+const churn = new Churn(fleet);
+
+async function weigh(label) {
+  const heaps = await Promise.all(fleet.nodes.map(heapKiB));
+  const shown = heaps.map(({ all, code }) => `${all} KiB (code ${code})`).join(", ");
+  console.log(`${label}: ${churn.rooms} rooms, ${churn.sockets} sockets, heaps ${shown}`);
+  return heaps.map(({ all }) => all);
+}
+
+function cpuMicroseconds() {
+  const { user, system } = process.cpuUsage();
+  return fleet.cpuMicroseconds() + user + system;
+}
+
+await churn.moveIn();
+await churn.run(warmup, ROOMS_PER_SECOND);
+const first = await weigh("after warm-up");
+const [cpu, start] = [cpuMicroseconds(), performance.now()];
+let last;
+for (let reading = 1; reading <= READINGS; reading++) {
+  await churn.run(seconds / READINGS, ROOMS_PER_SECOND);
+  last = await weigh(`after ${(seconds * reading) / READINGS} s`);
+}
+const cores = (cpuMicroseconds() - cpu) / 1000 / (performance.now() - start);
+console.log(`Nodes, Redis and clients used ${cores.toFixed(2)} of a core.`);
+
+churn.moveOut();
+let remains;
+async function isEmpty() {
+  remains = Object.entries(await remainsOf(fleet));
+  return remains.every(([, count]) => count === 0);
+}
+const empty = await until("every count to be zero", isEmpty, 1000).then(
+  () => true,
+  (error) => console.error(error.message),
+);
+const growth = last.map((heap, node) => heap - first[node]);
+const level = growth.every((kib) => kib <= MAX_GROWTH_KIB);
+const verdict = (passed) => (passed ? "pass" : "FAIL");
+console.log(
+  `${verdict(level)}: heaps grew by ${growth.join(", ")} KiB, of ${MAX_GROWTH_KIB} allowed`,
+);
+console.log(`${verdict(empty)}: ${remains.map(([name, count]) => `${count} ${name}`).join(", ")}`);
+await fleet.stop();
+process.exit(level && empty ? 0 : 1);

@@ -1,0 +1,24 @@
+import { LEASES } from "../fleet.js";
+
+/** What a live node keeps with no client, and the sums of the histories that have yet to expire. */
+const STANDING = /{leases}:(nodes|descriptions|sequences)$|{q:millrace\.timers}:state$|{budget}:/;
+
+/** Counts that must all be zero once every client has left. */
+export async function remainsOf(fleet) {
+  const { redis } = fleet;
+  const metric = await fleet.scrape();
+  const topics = await redis.pubsub("CHANNELS", "*");
+  const keys = (await redis.keys("*")).filter((key) => !STANDING.test(key));
+  const lives = await Promise.all(keys.map((key) => redis.pttl(key)));
+  return {
+    sockets: metric("sockets"),
+    groups: metric("groups"),
+    "waiting messages": metric("inbox_messages"),
+    // A lobby's message may always meet a client that is on its way out.
+    "drops for open sockets": metric("drops_total") - metric('drops_total{reason="closed"}'),
+    slots: await redis.hlen(`${LEASES}:totals`),
+    presences: await fleet.present(),
+    "rooms' subscriptions": topics.filter((topic) => topic.includes("chat_")).length,
+    "keys that never expire": lives.filter((ms) => ms === -1).length,
+  };
+}
