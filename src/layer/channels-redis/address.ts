@@ -25,7 +25,7 @@ export function parseChannelsAddress(text: string): ChannelsAddress {
   const rest = options.size > 0 ? `?${options}` : "";
   const [first, ...others] = list.split(",").map((host) => `redis${tls}://${host}${rest}`);
   if (
-    !list ||
+    list.split(",").includes("") ||
     !first ||
     !/^[\w.:-]+$/.test(prefix) ||
     (serializer !== "msgpack" && serializer !== "json")

@@ -1,12 +1,15 @@
 import { InvalidSetting } from "../../protocol/errors.js";
 import { type BackendFactory, type Bus, groupTopic, nodeTopic, queueTopic } from "../backend.js";
+import type { Message } from "../codec.js";
 import { backendAt as redisAt } from "../redis/backend.js";
 import { isRecord } from "../values.js";
 import { parseChannelsAddress } from "./address.js";
 import { Core } from "./core.js";
-import { CHANNEL_PREFIX, type Dialect, isNode } from "./dialect.js";
+import { CHANNEL_PREFIX, type Dialect, isNode, nodeInbox } from "./dialect.js";
 import { PubSub } from "./pubsub.js";
 import { Translator } from "./translator.js";
+
+const NOTHING = new Uint8Array();
 
 function nameIn(topic: string, topicOf: (name: string) => string): string | undefined {
   const start = topicOf("");
@@ -56,9 +59,20 @@ export function backendAt(url: string): BackendFactory {
       return false;
     }
 
+    /** An inbox outlives its node, so on the core layer a subscription shows who is alive. */
+    const pulseOf = (node: string): string => nodeTopic(`${node}.alive`);
+
+    async function tell(owner: string, channel: string, message: Message): Promise<boolean> {
+      const sent = django.send(owner, channel, message);
+      if (address.kind === "pubsub" || !isNode(owner) || owner === context.node) return sent;
+      const [, alive] = await Promise.all([sent, plain.bus.publish(pulseOf(owner), NOTHING)]);
+      return alive;
+    }
+
     const bus: Bus = {
       subscribe(topic) {
         const [group, channel] = [nameIn(topic, groupTopic), nameIn(topic, queueTopic)];
+        if (topic === nodeTopic(context.node)) return plain.bus.subscribe(pulseOf(context.node));
         if (group !== undefined) return django.joinGroup(group);
         return channel === undefined ? plain.bus.subscribe(topic) : django.watchQueue(channel);
       },
@@ -72,8 +86,10 @@ export function backendAt(url: string): BackendFactory {
         const owner = nameIn(topic, nodeTopic);
         if (owner === undefined) return plain.bus.publish(topic, bytes);
         const message = translator.open(bytes);
-        if (message?.channel) return django.send(owner, message.channel, message);
-        return isNode(owner) ? plain.bus.publish(topic, bytes) : askPython(bytes);
+        if (message?.channel) return tell(owner, message.channel, message);
+        return isNode(owner)
+          ? tell(owner, nodeInbox(owner), translator.wrap(bytes))
+          : askPython(bytes);
       },
       broadcast: async (group, bytes) =>
         django.broadcast(group, context.codec.decodeMessage(bytes)),

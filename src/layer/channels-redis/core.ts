@@ -7,7 +7,7 @@ import type { Connection } from "../redis/connection.js";
 import { deleteMatching } from "../redis/flush.js";
 import type { ChannelsAddress } from "./address.js";
 import { CoreQueues } from "./core-queues.js";
-import { CHANNEL_PREFIX, type Dialect, isNode } from "./dialect.js";
+import { type Dialect, isNode, nodeInbox } from "./dialect.js";
 import { Proxies } from "./proxies.js";
 import { Shards } from "./shards.js";
 import { append } from "./sorted-sets.js";
@@ -24,7 +24,6 @@ type Popped = [key: Buffer, entries: [entry: Buffer, score: Buffer][]] | null;
 
 const inboxOf = (channel: string): string => channel.slice(0, channel.indexOf("!") + 1);
 const ownerIn = (inbox: string): string => inbox.slice(inbox.lastIndexOf(".") + 1, -1);
-const nodeInbox = (node: string): string => `${CHANNEL_PREFIX}.${node}!`;
 
 /** `RedisChannelLayer`: groups are sorted sets of channels, and each process has one as its inbox. */
 export class Core implements Dialect {
@@ -37,6 +36,7 @@ export class Core implements Dialect {
   readonly #readers: Shards;
   readonly #proxies: Proxies;
   readonly #capacityOf: (channel: string) => number;
+  #lastTurn: Promise<unknown> = Promise.resolve();
   #closed = false;
 
   constructor({ hosts, prefix }: ChannelsAddress, translator: Translator, context: BackendContext) {
@@ -85,7 +85,8 @@ export class Core implements Dialect {
   }
 
   async send(owner: string, channel: string, message: Message): Promise<boolean> {
-    if (await this.#post(isNode(owner) ? nodeInbox(owner) : inboxOf(channel), message, channel))
+    const inbox = isNode(owner) ? nodeInbox(owner) : inboxOf(channel);
+    if (await this.#inTurn(Promise.resolve(), () => this.#post(inbox, message, channel)))
       return true;
     throw new ChannelFull(`The process that owns ${channel} has too many unread messages`);
   }
@@ -94,10 +95,33 @@ export class Core implements Dialect {
     const since = Date.now() / 1000 - this.#context.settings.groupExpirySeconds;
     const key = this.#proxies.keyOf(group);
     const shard = this.#shards.of(group);
-    const [, members] = await Promise.all([
+    const lookup = Promise.all([
       shard.call((redis) => redis.zremrangebyscore(key, "-inf", since)),
       shard.call((redis) => redis.zrange(key, "0", "-1")),
     ]);
+    return this.#inTurn(lookup, ([, members]) => this.#fanOut(group, members, message));
+  }
+
+  /** A group send must first read its members, and nothing sent later may overtake it meanwhile. */
+  #inTurn<Found, Result>(
+    lookup: Promise<Found>,
+    write: (found: Found) => Promise<Result>,
+  ): Promise<Result> {
+    const turn = Promise.allSettled([this.#lastTurn, lookup]).then(() => lookup);
+    const written = turn.then(write);
+    this.#lastTurn = turn.then(
+      () => {},
+      () => {},
+    );
+    return written;
+  }
+
+  /** Resolves to the members that are fixed channels, which the layer serves itself. */
+  async #fanOut(
+    group: string,
+    members: readonly string[],
+    message: Message,
+  ): Promise<readonly string[]> {
     const inboxes = new Map<string, string[]>();
     for (const member of members) {
       const inbox = inboxOf(member);
@@ -120,11 +144,12 @@ export class Core implements Dialect {
 
   async flush(): Promise<void> {
     for (const shard of this.#shards.all) await deleteMatching(shard, shard, `${this.#prefix}*`);
-    this.#proxies.renew();
+    await this.#proxies.restore();
   }
 
   async close(): Promise<void> {
     this.#closed = true;
+    await this.#lastTurn;
     this.queues.close();
     this.#proxies.close();
     await Promise.all([
@@ -181,8 +206,7 @@ export class Core implements Dialect {
     for (const channel of entry.recipients) {
       const group = this.#proxies.groups.get(channel);
       if (group !== undefined) this.#translator.deliver(groupTopic(group), entry.message);
-      else if (!channel.includes("!g"))
-        this.#translator.deliver(nodeTopic(this.#context.node), { ...entry.message, channel });
+      else if (!channel.includes("!g")) this.#translator.deliverTo(channel, entry.message);
     }
   }
 

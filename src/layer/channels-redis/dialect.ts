@@ -7,6 +7,9 @@ export const CHANNEL_PREFIX = "millrace";
 /** Python names its processes with 32 hex digits, and a node with 16. */
 export const isNode = (owner: string | undefined): boolean => owner?.length === 16;
 
+/** What all of a node's channels start with. By itself, it is the address of the node. */
+export const nodeInbox = (node: string): string => `${CHANNEL_PREFIX}.${node}!`;
+
 /** One of channels_redis's two layers: all that Django has a part in. */
 export interface Dialect extends Pick<Bus, "enrol" | "withdraw"> {
   readonly queues: Queues;

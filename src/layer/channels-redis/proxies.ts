@@ -70,6 +70,11 @@ export class Proxies {
     }
   }
 
+  /** Puts back the members that this node has itself deleted, which is no outage. */
+  async restore(): Promise<void> {
+    await Promise.all(Array.from(this.groups, ([member, group]) => this.#assert(group, member)));
+  }
+
   close(): void {
     clearInterval(this.#timer);
     for (const group of this.groups.values()) this.leave(group);

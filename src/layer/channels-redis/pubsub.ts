@@ -35,9 +35,10 @@ export class PubSub implements Dialect {
     this.#subscribers = new Shards(hosts, context, (shard) => void this.#restore(shard));
     for (const { redis } of this.#subscribers.all) {
       redis.on("messageBuffer", (name: Buffer, bytes: Buffer) => this.#hear(String(name), bytes));
-      redis.on("pmessageBuffer", (_: string, name: Buffer, bytes: Buffer) =>
-        this.#hear(String(name), bytes),
-      );
+      redis.on("pmessageBuffer", (_: string, name: Buffer, bytes: Buffer) => {
+        // A group's name can fit the pattern too, and its messages would then come twice.
+        if (!String(name).startsWith(this.#groupPrefix)) this.#hear(String(name), bytes);
+      });
     }
     this.queues = {
       push: async (channel, bytes) => {
@@ -143,8 +144,8 @@ export class PubSub implements Dialect {
     const topic = this.#topics.get(name);
     if (topic === queueTopic(name)) this.#keep(name, message);
     else if (topic) this.#translator.deliver(topic, message);
-    else if (name.includes("!"))
-      this.#translator.deliver(nodeTopic(this.#context.node), { ...message, channel: name });
+    else if (!name.startsWith(this.#groupPrefix) && name.includes("!"))
+      this.#translator.deliverTo(name, message);
   }
 
   #keep(channel: string, message: Message): void {

@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { Packr } from "msgpackr";
 import { InvalidEvent } from "../../protocol/errors.js";
-import type { BackendContext } from "../backend.js";
+import { type BackendContext, nodeTopic } from "../backend.js";
 import { isMessage, type Message } from "../codec.js";
 import { isEvent, isRecord } from "../values.js";
 import type { ChannelsAddress } from "./address.js";
 import { Fernet } from "./fernet.js";
+import { parseJson, stringifyJson } from "./json.js";
 
 /** The core layer starts each entry with these, so that equal messages stay apart in a sorted set. */
 const NONCE_BYTES = 12;
@@ -15,6 +16,9 @@ const RECIPIENTS = "__asgi_channel__";
 
 /** The field in which a message's address travels, when it has more of one than Django knows of. */
 const EXTRAS = "__millrace__";
+
+/** The type of the event that wraps one node's question to another, or its answer. */
+const QUESTION = "__millrace__.question";
 
 const options = {
   useRecords: false,
@@ -28,17 +32,12 @@ const packr = new Packr(Object.assign({ int64AsType: "auto" }, options) as typeo
 /** msgpackr writes a whole number past 32 bits as a float, which Python would keep as one. */
 function withIntegers(value: unknown): unknown {
   if (typeof value === "number")
-    return Number.isSafeInteger(value) && (value | 0) !== value ? BigInt(value) : value;
+    return Number.isInteger(value) && Math.abs(value) <= 2 ** 53 && (value | 0) !== value
+      ? BigInt(value)
+      : value;
   if (Array.isArray(value)) return value.map(withIntegers);
   if (!isRecord(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withIntegers(item)]));
-}
-
-function onlyJson(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  if (!(this[key] instanceof Uint8Array) && typeof value !== "bigint") return value;
-  throw new InvalidEvent(
-    "Django's JSON serializer cannot carry bytes or a bigint; use MessagePack",
-  );
 }
 
 export interface Entry {
@@ -67,6 +66,11 @@ export class Translator {
     return isMessage(value) ? value : undefined;
   }
 
+  /** Lets a question travel as a message, and so keep its place among them. */
+  wrap(question: Uint8Array): Message {
+    return { event: { type: QUESTION, bytes: Buffer.from(question).toString("base64") } };
+  }
+
   toDjango(
     { event, channel: _, ...extras }: Message,
     recipients?: string | readonly string[],
@@ -82,9 +86,7 @@ export class Translator {
       ...(recipients !== undefined && { [RECIPIENTS]: recipients }),
       ...(given.length > 0 && { [EXTRAS]: Object.fromEntries(given) }),
     };
-    const plain = this.#json
-      ? Buffer.from(JSON.stringify(body, onlyJson))
-      : packr.pack(withIntegers(body));
+    const plain = this.#json ? Buffer.from(stringifyJson(body)) : packr.pack(withIntegers(body));
     return Buffer.concat([randomBytes(this.#nonceBytes), this.#fernet?.seal(plain) ?? plain]);
   }
 
@@ -93,7 +95,7 @@ export class Translator {
     try {
       const sealed = entry.subarray(this.#nonceBytes);
       const plain = this.#fernet?.open(sealed) ?? sealed;
-      const body: unknown = this.#json ? JSON.parse(plain.toString()) : packr.unpack(plain);
+      const body: unknown = this.#json ? parseJson(plain.toString()) : packr.unpack(plain);
       if (!isEvent(body)) throw new Error('it is no event with a "type"');
       const { [RECIPIENTS]: recipients = [], [EXTRAS]: extras, ...event } = body;
       const message = { ...(isRecord(extras) ? extras : {}), event: { ...event, type: body.type } };
@@ -112,6 +114,15 @@ export class Translator {
       this.#context.dropped("undecodable", 1, { err });
       return undefined;
     }
+  }
+
+  /** Hands the layer a message for one of this node's channels, or a question for the node. */
+  deliverTo(channel: string, message: Message): void {
+    const topic = nodeTopic(this.#context.node);
+    const { type, bytes } = message.event;
+    if (type === QUESTION && channel.endsWith("!"))
+      this.#context.message(topic, Buffer.from(String(bytes), "base64"));
+    else this.deliver(topic, { ...message, channel });
   }
 
   /** Hands a message to the layer. If that cannot be done, the topic's receivers are told of a loss. */
