@@ -47,6 +47,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   readonly ledger: Ledger;
   readonly roster: Presence;
   readonly keepsHistory: boolean;
+  readonly keepsJobs: boolean;
   readonly channelPrefix: string;
   readonly probe: Probe;
   readonly revocations: Revocations;
@@ -70,6 +71,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.channelPrefix = parts.backend.channelPrefix ?? "specific";
     this.roster = new Presence(parts);
     this.keepsHistory = parts.backend.history !== undefined;
+    this.keepsJobs = parts.backend.jobs !== undefined;
     this.fixedChannels = new FixedChannels(parts);
     this.timers = new Timers(parts, this.fixedChannels, (message) => this.#dispatch(message));
     this.deadLetters = createDeadLetters(parts);

@@ -153,6 +153,8 @@ export interface Layer<E = LayerEvent> {
   readonly ready: boolean;
   /** Whether the backend can keep a group's history. */
   readonly keepsHistory: boolean;
+  /** Whether the backend has durable channels and delayed sends. */
+  readonly keepsJobs: boolean;
   readonly store: Store;
   readonly deadLetters: DeadLetters;
   /** The same layer without the app's event types, for events that come from outside it. */

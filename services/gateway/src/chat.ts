@@ -1,4 +1,4 @@
-import { type App, ChannelFull, type Socket, websocket } from "millrace";
+import { type App, ChannelFull, InvalidEvent, type Socket, websocket } from "millrace";
 import { z } from "zod";
 import { ANONYMOUS, keyOf, membership, nameOf, reportGap } from "./membership.js";
 import { isReminder, setReminder } from "./reminders.js";
@@ -29,6 +29,9 @@ async function postImage(
   try {
     await ws.layer.send("thumbnails-generate", job);
   } catch (error) {
+    // Django's JSON serializer carries no bytes.
+    if (error instanceof InvalidEvent)
+      return ws.send({ error: "images are off: this server's layer cannot carry them" });
     if (!(error instanceof ChannelFull)) throw error;
     await ws.send({ error: "too many images are waiting; try again in a moment" });
   }

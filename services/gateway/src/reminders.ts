@@ -20,6 +20,8 @@ export async function setReminder(
   key: string | undefined,
 ): Promise<boolean> {
   const refuse = (error: string): Promise<boolean> => ws.send({ error }).then(() => false);
+  if (!ws.layer.keepsJobs)
+    return refuse("reminders are off: this server's layer cannot delay a job");
   const [, digits, text] = /^\/remind\s+(\d+)\s+(\S.*)$/s.exec(message) ?? [];
   const delaySeconds = Number(digits);
   if (!text || text.length > MAX_LENGTH || delaySeconds < 1 || delaySeconds > MAX_SECONDS)

@@ -1,4 +1,4 @@
-import { channels, protocols, worker } from "millrace";
+import { type App, channels, protocols, worker } from "millrace";
 import { thumbnailOf } from "./thumbnail.js";
 
 const thumbnails = worker({
@@ -16,18 +16,25 @@ const thumbnails = worker({
   },
 });
 
-const reminders = worker({
-  durable: true,
-  concurrency: 16,
-  on: {
-    // The job may run twice, and the key has the room hear it once.
-    remind: (job, { group, user, text, key = job.id }) =>
-      job.layer.groupSend(
-        group,
-        { type: "chat.message", message: `Reminder: ${text}`, user },
-        { key: `remind:${key}` },
-      ),
-  },
-});
+const reminding = (durable: boolean): App =>
+  worker({
+    durable,
+    concurrency: 16,
+    on: {
+      // The job may run twice, and the key has the room hear it once.
+      remind: (job, { group, user, text, key = job.id }) =>
+        job.layer.groupSend(
+          group,
+          { type: "chat.message", message: `Reminder: ${text}`, user },
+          { key: `remind:${key}` },
+        ),
+    },
+  });
+
+const [durable, plain] = [reminding(true), reminding(false)];
+
+// On a layer without durable jobs the gateway sets no reminders, and the worker must still start.
+const reminders: App = (scope, receive, send) =>
+  (scope.layer.keepsJobs ? durable : plain)(scope, receive, send);
 
 export default protocols({ channel: channels({ "thumbnails-generate": thumbnails, reminders }) });
