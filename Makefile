@@ -3,6 +3,7 @@ INSTALLED := node_modules/.package-lock.json
 OTHER_NODES := $(foreach major,22 24,.cache/node-$(major)/node_modules/node/bin/node)
 KUBECTL := .cache/kubectl/kubectl
 K8S_VALIDATE := .cache/kubernetes-validate/bin/kubernetes-validate
+DJANGO := .cache/django/installed
 
 .PHONY: reload loadtest
 .PHONY: secrets k8s-secrets test-image
@@ -46,8 +47,8 @@ test: lint build
 	npx vitest run --project '!slow'
 
 ## test-slow: the suites in test/slow/, one at a time
-test-slow: build $(OTHER_NODES) manifest-tools
-	@infra/install-system.sh redis-server nginx openssl
+test-slow: build $(OTHER_NODES) manifest-tools $(DJANGO)
+	@infra/install-system.sh redis-server nginx openssl chromium
 	@infra/install-system.sh promtool=prometheus
 	@infra/install-system.sh '/usr/lib/postgresql/*/bin/initdb=postgresql'
 	npx vitest run --project slow --no-file-parallelism
@@ -69,6 +70,14 @@ $(K8S_VALIDATE):
 		infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
 	python3 -m venv .cache/kubernetes-validate
 	$(@D)/pip install --quiet kubernetes-validate==1.37.0
+
+# The current releases, on purpose. Delete .cache/django to take newer ones.
+$(DJANGO): examples/django/requirements.txt
+	@python3 -c 'import ensurepip' 2>/dev/null || \
+		infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --upgrade --requirement $< cryptography ruff
+	@touch $@
 
 ## test-image: build the Dockerfile with buildah, and chat through it; needs root, and is not in CI
 test-image: build
