@@ -108,7 +108,7 @@ loadtest: build
 	@$(if $(LOADTEST_URL),,infra/install-system.sh redis-server nginx)
 	@exec node loadtest/main.js
 
-## bench: the gateway beside a bare server; one row with ARGS="--workloads pairs --rounds 1"
+## bench: Millrace beside its peers; one row with ARGS="--workloads pairs --rounds 1"
 bench: build
 	@infra/install-system.sh redis-server
 	@node loadtest/bench/main.js $(ARGS)
@@ -123,6 +123,30 @@ scale: build
 soak: build
 	@infra/install-system.sh redis-server
 	@exec node loadtest/scale/soak/main.js $(ARGS)
+
+.PHONY: bench-peers bench-docs
+BENCH_PEERS := $(addprefix .cache/bench/,npm/node_modules/bullmq/package.json channels/installed go/centrifugo)
+
+## bench-peers: install BullMQ, Django Channels and Centrifugo (which needs Go), for bench
+bench-peers:
+	@$(MAKE) --no-print-directory --keep-going $(BENCH_PEERS)
+
+## bench-docs: put the last bench's tables and chart in docs/performance.md
+bench-docs: $(INSTALLED)
+	@node loadtest/bench/document.js $(ARGS)
+
+.cache/bench/npm/node_modules/bullmq/package.json:
+	npm install --ignore-scripts --no-save --prefix .cache/bench/npm bullmq@6.7.12 ioredis@6.2.0
+
+.cache/bench/channels/installed:
+	@python3 -c 'import ensurepip' 2>/dev/null || \
+		infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet channels==4.3.2 channels-redis==4.3.0 'uvicorn[standard]==0.58.0'
+	@touch $@
+
+.cache/bench/go/centrifugo:
+	GOBIN=$(abspath $(@D)) go install github.com/centrifugal/centrifugo/v6@v6.9.1
 
 $(INSTALLED): package-lock.json
 	npm ci --ignore-scripts

@@ -3,11 +3,12 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
 import { Crowd } from "../../loadtest/bench/client/crowd.js";
 import { plain } from "../../loadtest/bench/client/plain.js";
+import { resumable } from "../../loadtest/bench/client/resumable.js";
 import { report } from "../../loadtest/bench/report.js";
 import { workloads } from "../../loadtest/bench/workloads/index.js";
 
 /** Five messages to three members, the last of whom gets them in the order given. */
-async function talkWith(order, afterwards = (_socket) => {}) {
+async function talkWith(order, afterwards = (_socket) => {}, dialect = plain) {
   const server = new WebSocketServer({ host: "127.0.0.1", port: 0 });
   await once(server, "listening");
   const said = [];
@@ -16,11 +17,12 @@ async function talkWith(order, afterwards = (_socket) => {}) {
       if (said.push(String(data)) < 5) return;
       const [last, ...others] = server.clients;
       for (const member of others) for (const text of said) member.send(text);
-      for (const index of order) last.send(said[index]);
+      const texts = order.map((index) => said[index]);
+      for (const frame of dialect.nextAt ? [texts.join()] : texts) last.send(frame);
       afterwards(last);
     }),
   );
-  const crowd = new Crowd(server.address().port, plain);
+  const crowd = new Crowd(server.address().port, dialect);
   onTestFinished(() => {
     crowd.leave();
     server.close();
@@ -40,6 +42,11 @@ describe("the benchmark's clients", () => {
     ["out of order", [0, 1, 3, 2, 4]],
   ])("fail on a message that is %s", async (_, order) => {
     await expect(talkWith(order)).rejects.toThrow("was due message 2");
+  });
+
+  test("check each message of a packed frame", async () => {
+    expect(await talkWith([0, 1, 2, 3, 4], undefined, resumable)).toBe(15);
+    await expect(talkWith([0, 1, 3, 4], undefined, resumable)).rejects.toThrow("was due message 2");
   });
 
   test("fail when a member is closed", async () => {
@@ -69,5 +76,19 @@ describe("the benchmark's report", () => {
     expect(missed("idle", "memory", { millrace: [3.5] })).toBe(false);
     expect(missed("idle", "memory", { millrace: [3.6] })).toBe(true);
     expect(missed("idle", "memory", { millrace: [-1] })).toBe(true);
+  });
+
+  test("misses when a peer is cheaper, though the floor's target is met", () => {
+    expect(missed("pairs", "cpu", { floor: [10], millrace: [11], centrifugo: [12] })).toBe(false);
+    expect(missed("pairs", "cpu", { floor: [10], millrace: [11], centrifugo: [10] })).toBe(true);
+  });
+
+  test.each([
+    ["centrifugo", false],
+    ["millrace", true],
+  ])("shows that %s failed, and misses only if it is ours", (server, expected) => {
+    const { text, missed } = report(workloads, [{ workload: "pairs", server, failure: "lost 7" }]);
+    expect(text).toContain("1 of 1 rounds: lost 7");
+    expect(missed).toBe(expected);
   });
 });

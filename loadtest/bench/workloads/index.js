@@ -38,7 +38,7 @@ export const workloads = [
     title: "1,000 members, 50 in flight",
     note:
       "millrace-v1 has millrace.v1 clients and history on, millrace-handlers a handler per member, " +
-      "and millrace-node the node engine. Channels has 200 members.",
+      "and millrace-node the node engine. Channels has 100 members.",
     servers: [floor, millrace, millraceV1, millraceHandlers, millraceNode, ...rivals],
     targets: [
       { must: 1.2, aim: 1, times: "floor", cheaperThan },
@@ -52,7 +52,7 @@ export const workloads = [
       },
       { server: "millrace-node", must: 1.5, aim: 1, times: "floor", cheaperThan },
     ],
-    ...chat({ rooms: 1, members: 1000, slowMembers: 200, inFlight: 50 }),
+    ...chat({ rooms: 1, members: 1000, slowMembers: 100, inFlight: 50 }),
   },
   {
     name: "pairs",
