@@ -66,6 +66,17 @@ export const groupCases: Cases = {
     assert.equal(other.local.memberships, 0);
   },
 
+  async "a second group send under one key does nothing"(rig) {
+    const [a, b] = [await rig.node(), await rig.node()];
+    const channel = a.newChannel();
+    for (const group of ["room", "other"]) await a.groupAdd(group, channel);
+    await Promise.all([a, b].map((node) => node.groupSend("room", { type: "t", n: 1 }, { key: "k" })));
+    assert.deepEqual(await numbers(a, channel, 1), [1]);
+    await b.groupSend("other", { type: "t", n: 2 }, { key: "k" });
+    assert.deepEqual(await numbers(a, channel, 1), [2]);
+    await assertEmpty(b, a, channel);
+  },
+
   async "a group send can leave out one channel"(rig) {
     const layer = await rig.node();
     const channels = [layer.newChannel(), layer.newChannel(), "jobs"];
