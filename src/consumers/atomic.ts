@@ -1,7 +1,7 @@
 import type { Layer, SendOptions } from "../protocol/layer.js";
 import type { UntypedEvent } from "../protocol/layer-events.js";
 import { DONE } from "../protocol/promises.js";
-import { toFrameData } from "./handlers.js";
+import { toFrameData } from "./encode.js";
 
 /** A socket, a stream or a job. */
 interface Sender {

@@ -2,6 +2,7 @@ import type { FrameData, Relay } from "../protocol/connection.js";
 import type { LayerMessage } from "../protocol/events.js";
 import type { EventType, LayerEvent } from "../protocol/layer-events.js";
 import type { BaseScope } from "../protocol/scope.js";
+import { toFrameData } from "./encode.js";
 
 /** Where an event came from. */
 export type EventSource = Omit<LayerMessage, "type" | "event">;
@@ -30,9 +31,8 @@ class TypeMap<Value> extends Map<string, Value> {
   override get(type: string): Value | undefined {
     const exact = super.get(type);
     if (exact !== undefined) return exact;
-    const wanted = dotted(type);
     for (const [known, value] of this)
-      if (known.length === type.length && dotted(known) === wanted) return value;
+      if (known.length === type.length && dotted(known) === dotted(type)) return value;
     return undefined;
   }
 
@@ -66,27 +66,6 @@ export function handle<Subject extends { readonly scope: BaseScope }>(
   return subject.scope.telemetry.dropped("unhandled", 1, { type });
 }
 
-/** A bigint goes as a string of its digits, since a client's JSON parser would round a number. */
-function stringify(value: unknown): string | undefined {
-  try {
-    return JSON.stringify(value);
-  } catch {
-    return JSON.stringify(value, (_, item: unknown) =>
-      typeof item === "bigint" ? String(item) : item,
-    );
-  }
-}
-
-/** Text and bytes go as they are, and any other value as JSON. */
-export function toFrameData(value: unknown): FrameData {
-  if (typeof value === "string" || value instanceof Uint8Array) return value;
-  const json: string | undefined = isPromise(value) ? undefined : stringify(value);
-  if (json !== undefined) return json;
-  throw new TypeError(
-    `Cannot send ${isPromise(value) ? "a promise" : typeof value}: send text, bytes or JSON`,
-  );
-}
-
 export function compileRelay(
   relays: Relays | undefined,
   handled: Relay["handled"],
@@ -100,13 +79,4 @@ export function compileRelay(
     });
   }
   return { frames, handled };
-}
-
-export function isPromise(value: unknown): value is PromiseLike<unknown> {
-  return (
-    typeof value === "object" &&
-    value !== null &&
-    "then" in value &&
-    typeof value.then === "function"
-  );
 }

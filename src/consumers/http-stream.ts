@@ -5,7 +5,7 @@ import type { HeaderList } from "../protocol/headers.js";
 import type { SendOptions } from "../protocol/layer.js";
 import { DONE } from "../protocol/promises.js";
 import type { HttpScope } from "../protocol/scope.js";
-import { toFrameData } from "./handlers.js";
+import { toFrameData } from "./encode.js";
 import { Peer } from "./peer.js";
 import { EVENT_STREAM, KEEP_ALIVE, serverSentEvent } from "./server-sent-events.js";
 

@@ -3,6 +3,7 @@ import { LayerUnavailable, NoRoute } from "../protocol/errors.js";
 import type { Event, LayerGap } from "../protocol/events.js";
 import type { HttpScope } from "../protocol/scope.js";
 import { checkedConcurrency } from "./concurrency.js";
+import { toFrameData } from "./encode.js";
 import {
   compileRelay,
   type EventHandlers,
@@ -10,7 +11,6 @@ import {
   handle,
   type Relays,
   tableOf,
-  toFrameData,
 } from "./handlers.js";
 import { type HttpKind, HttpStream } from "./http-stream.js";
 import { Loop } from "./loop.js";

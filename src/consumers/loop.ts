@@ -1,6 +1,6 @@
 import type { Receive } from "../protocol/app.js";
 import type { Event } from "../protocol/events.js";
-import { isPromise } from "./handlers.js";
+import { DONE, isPromise } from "../protocol/promises.js";
 
 /**
  * Feeds a connection's events to a consumer, a bounded number at a time, and then has it clean up
@@ -76,7 +76,7 @@ export abstract class Loop {
   #start(event: Event): void {
     try {
       const result = this.dispatch(event);
-      if (!isPromise(result)) return;
+      if (result === DONE || !isPromise(result)) return;
       this.#running++;
       result.then(
         () => this.#handled(),

@@ -5,7 +5,7 @@ import type { HeaderList } from "../protocol/headers.js";
 import type { SendOptions } from "../protocol/layer.js";
 import { DONE } from "../protocol/promises.js";
 import type { WebSocketScope } from "../protocol/scope.js";
-import { toFrameData } from "./handlers.js";
+import { toSharedFrameData } from "./encode.js";
 import { Peer } from "./peer.js";
 
 export interface AcceptOptions {
@@ -46,7 +46,7 @@ export class Socket<State = undefined> extends Peer<WebSocketScope, State> {
 
   /** Sends text or bytes as they are, and anything else as JSON. It waits while the client is behind. */
   send(value: unknown, _options?: SendOptions): Promise<void> {
-    const event = { type: "websocket.send", data: toFrameData(value) } as const;
+    const event = { type: "websocket.send", data: toSharedFrameData(value) } as const;
     if (this.#answered) return this.#send(event);
     return Promise.all([this.accept(), this.#send(event)]).then(() => {});
   }

@@ -4,7 +4,8 @@ import { NoRoute } from "../protocol/errors.js";
 import type { Event, LayerGap } from "../protocol/events.js";
 import type { Layer } from "../protocol/layer.js";
 import type { UdpScope } from "../protocol/scope.js";
-import { compileRelay, type EventHandlers, type Relays, tableOf, toFrameData } from "./handlers.js";
+import { toFrameData } from "./encode.js";
+import { compileRelay, type EventHandlers, type Relays, tableOf } from "./handlers.js";
 
 /** One address and port, from its first datagram until it falls silent. */
 export interface UdpPeer<State = undefined> {

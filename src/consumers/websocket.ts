@@ -4,6 +4,7 @@ import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import { InvalidSetting, NoRoute } from "../protocol/errors.js";
 import type { Event, LayerGap, WebSocketReceive } from "../protocol/events.js";
+import { isPromise } from "../protocol/promises.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import { sampleDue, timeHandler } from "../telemetry/handlers.js";
 import { atomically, atomicTable } from "./atomic.js";
@@ -14,7 +15,6 @@ import {
   type EventHandlers,
   type HandlerTable,
   handle,
-  isPromise,
   type Relays,
   tableOf,
 } from "./handlers.js";

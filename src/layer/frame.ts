@@ -1,6 +1,9 @@
 import type { FrameData, Mark } from "../protocol/connection.js";
 
 const NOTHING = new Uint8Array();
+const REMEMBERED_LENGTH = 16 * 1024;
+
+let last: { readonly text: string; readonly frame: Frame } | undefined;
 
 /** What a resuming client is told beside the app's data, or in place of any. */
 export type Notice =
@@ -29,6 +32,14 @@ export class Frame {
     this.binary = data instanceof Uint8Array;
     // Bytes are copied, since the caller may reuse them before they are written.
     this.bytes = data === undefined ? NOTHING : Buffer.from(data);
+  }
+
+  /** A frame of the app's, which is the one before if that had the same text, as a group's handlers' often do. */
+  static of(data: FrameData): Frame {
+    if (data === last?.text) return last.frame;
+    const frame = new Frame(data);
+    if (typeof data === "string" && data.length <= REMEMBERED_LENGTH) last = { text: data, frame };
+    return frame;
   }
 
   /** A text frame of bytes that are UTF-8 already, and that nothing else will change. */

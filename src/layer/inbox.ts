@@ -1,6 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { CloseCode } from "../protocol/close-codes.js";
-import type { Branch, Framing, JoinOptions, Relay, Resumption } from "../protocol/connection.js";
+import type {
+  Branch,
+  Framing,
+  JoinOptions,
+  Meter,
+  Relay,
+  Resumption,
+} from "../protocol/connection.js";
 import { Disconnected, outcomeOf, ProtocolError } from "../protocol/errors.js";
 import type { Event, LayerGap } from "../protocol/events.js";
 import { isPosition, type Position } from "../protocol/position.js";
@@ -30,6 +37,7 @@ export class Inbox implements Branch, ProcessChannel {
   #framing: Framing | undefined;
   #abort: AbortController | undefined;
   #last: Event | undefined;
+  #meter: Meter | undefined;
   #resumption: Resumption | undefined;
   /** Keeps this branch's positions apart from another's in the same group. */
   #prefix = "";
@@ -93,6 +101,11 @@ export class Inbox implements Branch, ProcessChannel {
     this.#framing = framing;
   }
 
+  meter(meter: Meter): void {
+    const outer = this.#meter;
+    this.#meter = outer ? { admit: () => outer.admit() && meter.admit() } : meter;
+  }
+
   resume(resumption: Resumption): void {
     this.#resumption = resumption;
   }
@@ -128,7 +141,7 @@ export class Inbox implements Branch, ProcessChannel {
     if (backlog) {
       const released = backlog.finish();
       if (released) for (const frame of released) this.#write(frame);
-      const event = backlog.take();
+      const event = this.#take(backlog);
       if (event) return Promise.resolve(event);
       this.#backlog = undefined;
     }
@@ -216,9 +229,16 @@ export class Inbox implements Branch, ProcessChannel {
     return true;
   }
 
+  #take(backlog: Backlog): Event | undefined {
+    const event = backlog.take();
+    if (event?.type !== "websocket.receive" || (this.#meter?.admit() ?? true)) return event;
+    this.close(CloseCode.TooFast, "sending too fast");
+    return undefined;
+  }
+
   #wake(backlog: Backlog): void {
     const reader = this.#reader;
-    const event = reader && backlog.take();
+    const event = reader && this.#take(backlog);
     if (!reader || !event) return;
     this.#reader = undefined;
     reader(event);

@@ -1,7 +1,5 @@
-import type { Middleware, Receive } from "../protocol/app.js";
-import { CloseCode } from "../protocol/close-codes.js";
-import type { Connection } from "../protocol/connection.js";
-import type { Event } from "../protocol/events.js";
+import type { Middleware } from "../protocol/app.js";
+import type { Meter } from "../protocol/connection.js";
 import { setting } from "../settings/kinds.js";
 import { resolveSettings } from "../settings/setting.js";
 
@@ -13,28 +11,16 @@ export interface MessageRate {
 }
 
 /** A token bucket, kept as the one time at which it will be full again. */
-class Bucket {
+class Bucket implements Meter {
   #fullAt = 0;
-  readonly #check = this.#meter.bind(this);
 
-  constructor(
-    readonly source: Receive,
-    readonly connection: Connection,
-    readonly shape: { readonly costMs: number; readonly depthMs: number },
-  ) {}
+  constructor(readonly shape: { readonly costMs: number; readonly depthMs: number }) {}
 
-  receive(): Promise<Event> {
-    return this.source().then(this.#check);
-  }
-
-  #meter(event: Event): Event | Promise<Event> {
-    if (event.type !== "websocket.receive") return event;
+  admit(): boolean {
     const now = performance.now();
     const owedMs = Math.max(0, this.#fullAt - now);
     this.#fullAt = now + owedMs + this.shape.costMs;
-    if (owedMs <= this.shape.depthMs) return event;
-    this.connection.close(CloseCode.TooFast, "sending too fast");
-    return this.receive();
+    return owedMs <= this.shape.depthMs;
   }
 }
 
@@ -51,8 +37,7 @@ export function limitMessageRate(options: MessageRate): Middleware {
   const costMs = 1000 / perSecond;
   const shape = { costMs, depthMs: costMs * (burst - 1) };
   return (app) => (scope, receive, send) => {
-    if (scope.type !== "websocket") return app(scope, receive, send);
-    const bucket = new Bucket(receive, scope.connection, shape);
-    return app(scope, bucket.receive.bind(bucket), send);
+    if (scope.type === "websocket") scope.connection.meter(new Bucket(shape));
+    return app(scope, receive, send);
   };
 }

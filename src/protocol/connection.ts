@@ -43,6 +43,11 @@ export interface Resumption {
   label?(mark: Mark, alone: boolean): FrameData;
 }
 
+/** Decides, as each of a client's frames comes up to be handled, whether it is sending too fast. */
+export interface Meter {
+  admit(): boolean;
+}
+
 export interface JoinOptions {
   /** Has the group keep a history, from which outages are mended and a client resumes. */
   readonly history?: boolean | HistoryOptions | undefined;
@@ -75,6 +80,8 @@ export interface Connection {
   hold(key: string, limit: number): Promise<void>;
   /** Puts this connection on the fast path. Pass the scope's `framing`. */
   relay(relay: Relay, framing: Framing | undefined): void;
+  /** Closes the connection with 4029 at the first frame that any of its meters does not admit. */
+  meter(meter: Meter): void;
   /** Makes the connection resumable. The server does this for a socket that speaks `millrace.v1`. */
   resume(resumption: Resumption): void;
   /** Ends the connection from outside its app. A response that has not begun gets `status`. */

@@ -30,3 +30,12 @@ export function deferred<T = void>(): Deferred<T> {
 
 /** What a call returns when it has nothing to wait for, so that it allocates nothing. */
 export const DONE: Promise<void> = Promise.resolve();
+
+export function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return (
+    typeof value === "object" &&
+    value !== null &&
+    "then" in value &&
+    typeof value.then === "function"
+  );
+}

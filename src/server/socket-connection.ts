@@ -175,7 +175,7 @@ export class SocketConnection extends Outbox<SocketWire> implements SocketListen
       if (event.type !== "websocket.send") this.#control(event);
       else if (this.#undecided)
         throw new ProtocolError("websocket.send came before websocket.accept");
-      else this.write(new Frame(event.data));
+      else this.write(Frame.of(event.data));
       return this.paced();
     } catch (error) {
       return Promise.reject(error);

@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { toFrameData } from "../consumers/handlers.js";
+import { toFrameData } from "../consumers/encode.js";
 import type { Closure } from "../consumers/websocket.js";
 import type { App } from "../protocol/app.js";
 import { CloseCode } from "../protocol/close-codes.js";

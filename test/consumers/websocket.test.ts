@@ -166,3 +166,37 @@ test("a consumer can use a second layer by its alias", async () => {
   client.send("go");
   expect(await client.receive()).toBe("other");
 });
+
+test("values that are sent in a row and differ only slightly each go out as they were", async () => {
+  const nested = { n: 1 };
+  const app = websocket({
+    async connect(ws) {
+      for (const value of [
+        { a: 1 },
+        { a: 1 },
+        { a: "1" },
+        { b: "1" },
+        { b: "1", c: 2 },
+        { b: "1" },
+        {},
+        { nested },
+      ])
+        await ws.send(value);
+      nested.n++;
+      await ws.send({ nested });
+    },
+  });
+  const ws = await connected(app);
+  expect(await take(ws, 9)).toEqual([
+    { a: 1 },
+    { a: 1 },
+    { a: "1" },
+    { b: "1" },
+    { b: "1", c: 2 },
+    { b: "1" },
+    {},
+    { nested: { n: 1 } },
+    { nested: { n: 2 } },
+  ]);
+  await ws.close();
+});

@@ -70,7 +70,9 @@ export const groupCases: Cases = {
     const [a, b] = [await rig.node(), await rig.node()];
     const channel = a.newChannel();
     for (const group of ["room", "other"]) await a.groupAdd(group, channel);
-    await Promise.all([a, b].map((node) => node.groupSend("room", { type: "t", n: 1 }, { key: "k" })));
+    await Promise.all(
+      [a, b].map((node) => node.groupSend("room", { type: "t", n: 1 }, { key: "k" })),
+    );
     assert.deepEqual(await numbers(a, channel, 1), [1]);
     await b.groupSend("other", { type: "t", n: 2 }, { key: "k" });
     assert.deepEqual(await numbers(a, channel, 1), [2]);

@@ -16,13 +16,17 @@ const NOT_STORED =
   "pub/sub stores nothing, and the case sends to a fixed channel that nobody reads yet";
 const NO_MEMBERS = "a pub/sub group is a topic, which a fixed channel cannot be added to";
 
+const NO_KEYS = "a send is several steps, so a key could be remembered for one that never happened";
+
 const SKIPPED = {
   core: {
+    "a second group send under one key does nothing": NO_KEYS,
     "an unread message expires, frees its place and is counted":
       "a channel's key must expire whole, uncounted, since Python runs whatever it finds there",
     "a message that cannot be decrypted is counted, and its receiver is told": UNREADABLE,
   },
   pubsub: {
+    "a second group send under one key does nothing": NO_KEYS,
     "a message that cannot be decrypted is counted, and its receiver is told": UNREADABLE,
     "each message goes to one of several readers": "pub/sub gives each message to every reader",
     "a fixed channel keeps the order of sends that were not awaited": NOT_STORED,
