@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from "../../protocol/promises.js";
 import type { BroadcastOptions } from "../backend.js";
 import type { RedisHistory } from "./history.js";
-import { type Argument, asBuffer, type Link } from "./link.js";
+import type { Link } from "./link.js";
 
 // Keeps one script short, since Redis does nothing else meanwhile.
 const MAX_MESSAGES = 500;
@@ -14,9 +14,28 @@ type Reply = [
   used: [topic: Buffer, cost: number, ttlMs: number][],
 ];
 
+type Row = readonly [topic: string, option: string, message: Uint8Array];
+
+/** Each field follows its length. One argument costs both ioredis and Redis less than three a message. */
+function pack(rows: readonly Row[], most: number): Buffer {
+  const packed = Buffer.allocUnsafe(most);
+  let at = 0;
+  for (const [topic, option, message] of rows) {
+    for (const text of [topic, option]) {
+      const length = packed.write(text, at + 2);
+      at = packed.writeUInt16LE(length, at) + length;
+    }
+    at = packed.writeUInt32LE(message.length, at);
+    packed.set(message, at);
+    at += message.length;
+  }
+  return packed.subarray(0, at);
+}
+
 interface Batch {
   readonly topic: string;
-  readonly args: Argument[];
+  readonly rows: Row[];
+  /** The most that they can take when packed. */
   bytes: number;
   readonly results: Deferred<readonly string[]>[];
 }
@@ -45,12 +64,12 @@ export class Broadcasts {
     const slot = this.#link.slotOf(topic);
     let batch = this.#batches.get(slot);
     if (!batch) {
-      batch = { topic, args: [], bytes: 0, results: [] };
+      batch = { topic, rows: [], bytes: 0, results: [] };
       this.#batches.set(slot, batch);
     }
     const result = deferred<readonly string[]>();
-    batch.args.push(topic, asBuffer(message), (keep ? "k" : "s") + key);
-    batch.bytes += message.length;
+    batch.rows.push([topic, (keep ? "k" : "s") + key, message]);
+    batch.bytes += 9 + 3 * (topic.length + key.length) + message.length;
     if (batch.results.push(result) >= MAX_MESSAGES || batch.bytes >= MAX_BYTES) this.#flush();
     return result.promise;
   }
@@ -61,8 +80,8 @@ export class Broadcasts {
     for (const batch of batches?.values() ?? []) this.#run(batch);
   }
 
-  #run({ topic, args, results }: Batch): void {
-    this.#link.script<Reply>("broadcast", [topic], args).then(
+  #run({ topic, rows, bytes, results }: Batch): void {
+    this.#link.script<Reply>("broadcast", [topic], [pack(rows, bytes)]).then(
       ([enrolled, used]) => {
         for (const [group, cost, ttlMs] of used) this.#history.used(String(group), cost, ttlMs);
         for (const [index, channels] of enrolled) results[index]?.resolve(channels.map(String));

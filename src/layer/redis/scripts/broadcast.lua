@@ -1,16 +1,18 @@
--- Numbers, stores and publishes groups' messages. Each is three arguments: its topic, itself, and
--- "k" to keep it in the group's history or "s" to skip that, followed by any idempotency key.
+-- Numbers, stores and publishes groups' messages, which are packed in one argument. Each is three
+-- fields behind their lengths: its topic; "k" to keep it in the group's history or "s" to skip that,
+-- followed by any idempotency key; and itself.
 -- Returns {{message's index, its group's fixed channels}, ...} and {{topic, cost, ttl}, ...}.
 local KEY_MS, MAX_KEYS = 300000, 10000
 
-local present, keyed = {}, false
-for i = 1, #ARGV, 3 do
-  present[#present + 1] = ARGV[i] .. ':channels'
-  present[#present + 1] = ARGV[i] .. ':history'
-  keyed = keyed or #ARGV[i + 2] > 1
+local packed, at, topics, options, messages, present, keyed = ARGV[1], 1, {}, {}, {}, {}, false
+while at <= #packed do
+  local i = #topics + 1
+  topics[i], options[i], messages[i], at = struct.unpack('<Hc0Hc0I4c0', packed, at)
+  present[2 * i - 1], present[2 * i] = topics[i] .. ':channels', topics[i] .. ':history'
+  keyed = keyed or #options[i] > 1
 end
 if not keyed and redis.call('EXISTS', unpack(present)) == 0 then
-  for i = 1, #ARGV, 3 do publish(ARGV[i], ARGV[i + 1]) end
+  for i = 1, #topics do publish(topics[i], messages[i]) end
   return {{}, {}}
 end
 
@@ -26,8 +28,8 @@ local function stamped(topic, history, message, kept)
   return '@' .. previous .. ' ' .. position .. '\n' .. message
 end
 
-for i = 1, #ARGV, 3 do
-  local topic, message, kept, key = ARGV[i], ARGV[i + 1], ARGV[i + 2]:sub(1, 1) == 'k', ARGV[i + 2]:sub(2)
+for i, topic in ipairs(topics) do
+  local message, kept, key = messages[i], options[i]:sub(1, 1) == 'k', options[i]:sub(2)
   local group = groups[topic] or {
     history = load_history(topic),
     channels = redis.call('ZRANGEBYSCORE', topic .. ':channels', now, '+inf'),
@@ -36,7 +38,7 @@ for i = 1, #ARGV, 3 do
   group.keyed = group.keyed or key ~= ''
   if key == '' or redis.call('ZADD', topic .. ':keys', 'NX', now, key) == 1 then
     publish(topic, group.history and stamped(topic, group.history, message, kept) or message)
-    if #group.channels > 0 then enrolled[#enrolled + 1] = {(i - 1) / 3, group.channels} end
+    if #group.channels > 0 then enrolled[#enrolled + 1] = {i - 1, group.channels} end
   end
 end
 
