@@ -6,20 +6,21 @@ import { Churn } from "./churn.js";
 import { remainsOf } from "./remains.js";
 
 const NODES = 2;
-const ROOMS_PER_SECOND = 5;
 const READINGS = 10;
 /** Room for the code that V8 goes on compiling after the warm-up. */
 const MAX_GROWTH_KIB = 1024;
 
-function duration(text) {
-  if (Number(text) >= 1 && Number(text) <= 43_200) return Number(text);
-  throw new InvalidArgumentError("Give 1 to 43200 seconds.");
-}
+const upTo = (most) => (text) => {
+  if (Number(text) >= 1 && Number(text) <= most) return Number(text);
+  throw new InvalidArgumentError(`Give a number from 1 to ${most}.`);
+};
+const duration = upTo(43_200);
 
-const { seconds, warmup } = new Command("soak")
+const { seconds, warmup, rooms } = new Command("soak")
   .description("Churn clients through two gateways. Exits 1 if a heap grows or anything is left.")
   .option("--seconds <n>", "how long to churn", duration, 600)
   .option("--warmup <n>", "seconds of the same churn before the first reading", duration, 90)
+  .option("--rooms <n>", "rooms opened a second, each with five sockets", upTo(100), 3)
   .parse()
   .opts();
 
@@ -49,12 +50,12 @@ function cpuMicroseconds() {
 }
 
 await churn.moveIn();
-await churn.run(warmup, ROOMS_PER_SECOND);
+await churn.run(warmup, rooms);
 const first = await weigh("after warm-up");
 const [cpu, start] = [cpuMicroseconds(), performance.now()];
 let last;
 for (let reading = 1; reading <= READINGS; reading++) {
-  await churn.run(seconds / READINGS, ROOMS_PER_SECOND);
+  await churn.run(seconds / READINGS, rooms);
   last = await weigh(`after ${(seconds * reading) / READINGS} s`);
 }
 const cores = (cpuMicroseconds() - cpu) / 1000 / (performance.now() - start);
