@@ -40,6 +40,11 @@ lint: $(INSTALLED)
 format: $(INSTALLED)
 	npx biome check --write .
 
+.PHONY: settings-docs
+## settings-docs: rewrite docs/settings.md from the declarations
+settings-docs: build
+	node infra/settings-page.mjs >docs/settings.md
+
 ## test: lint, types and tests
 test: lint build
 	@infra/install-system.sh redis-server nginx chromium
