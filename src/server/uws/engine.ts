@@ -6,23 +6,32 @@ import { listenError } from "../listen-error.js";
 import { UwsHttpWire } from "./http-wire.js";
 import { loadUws, type Uws, type UwsApp } from "./library.js";
 import { copyOf, readHead } from "./messages.js";
-import { onOpen, UwsSocketWire } from "./socket-wire.js";
+import { UwsSocketWire } from "./socket-wire.js";
+import { Upgrader } from "./upgrader.js";
 
 /** Without this, a second node would start happily on a busy port and take half its clients. */
 const EXCLUSIVE_PORT = 1;
 
 export function loadUwsEngine(): Engine {
   const { uws, from } = loadUws();
-  return { name: `uws (${from})`, listen: (options, door) => listen(uws, options, door) };
+  return {
+    name: `uws (${from})`,
+    listen: (options, door) => listen(uws, new Upgrader(from), options, door),
+  };
 }
 
-async function listen(uws: Uws, options: ListenOptions, door: Door): Promise<Listener> {
+async function listen(
+  uws: Uws,
+  upgrader: Upgrader,
+  options: ListenOptions,
+  door: Door,
+): Promise<Listener> {
   const { tls } = options;
   const app = tls
     ? uws.SSLApp({ cert_file_name: tls.certFile, key_file_name: tls.keyFile })
     : uws.App();
   let socket: object | false = false;
-  routeSockets(uws, app, options, door);
+  routeSockets(uws, upgrader, app, options, door);
   const stopped = (): boolean => !socket;
   app.any("/*", (response, request) => {
     const wire = new UwsHttpWire(response, stopped);
@@ -46,7 +55,13 @@ async function listen(uws: Uws, options: ListenOptions, door: Door): Promise<Lis
   };
 }
 
-function routeSockets(uws: Uws, app: UwsApp, options: ListenOptions, door: Door): void {
+function routeSockets(
+  uws: Uws,
+  upgrader: Upgrader,
+  app: UwsApp,
+  options: ListenOptions,
+  door: Door,
+): void {
   app.ws<{ wire: UwsSocketWire }>("/*", {
     maxPayloadLength: options.maxPayloadBytes,
     compression: options.deflate ? uws.SHARED_COMPRESSOR | uws.SHARED_DECOMPRESSOR : 0,
@@ -59,11 +74,11 @@ function routeSockets(uws: Uws, app: UwsApp, options: ListenOptions, door: Door)
       const offer = request.getHeader("sec-websocket-extensions");
       // The shared compressor would agree and ignore this limit, and the client would then give up.
       const extensions = offer.includes("server_max_window_bits") ? "" : offer;
-      const wire = new UwsSocketWire({ response, key, extensions, context });
+      const wire = new UwsSocketWire({ upgrader, response, key, extensions, context });
       response.onAborted(() => wire.closed(NO_CLOSE_FRAME, ""));
       wire.listener = door.upgrade(readHead(response, request, options.tls !== undefined), wire);
     },
-    open: onOpen,
+    open: upgrader.onOpen,
     message(socket, message, binary) {
       const data = binary ? copyOf(message) : Buffer.from(message).toString();
       socket.getUserData().wire.listener?.message(data, message.byteLength);

@@ -8,10 +8,12 @@ import {
 } from "../engine.js";
 import type { UwsResponse, UwsSocket } from "./library.js";
 import { writeHead, writeResponse } from "./messages.js";
+import type { Upgrader } from "./upgrader.js";
 
 const SENT = 1;
 
 export interface PendingUpgrade {
+  readonly upgrader: Upgrader;
   readonly response: UwsResponse;
   readonly key: string;
   readonly extensions: string;
@@ -36,15 +38,6 @@ function writeCorked(): void {
   }
 }
 
-const opened: UwsSocket[] = [];
-
-/**
- * The library's `open` handler. Builds from before July 2026 read freed memory at the end of a corked
- * upgrade, and cut the new socket if something has reused it meanwhile. Running JavaScript can, as it
- * is compiled. So this and the cork's callback are bound built-ins, and none runs in between.
- */
-export const onOpen: (socket: UwsSocket) => void = opened.push.bind(opened);
-
 export class UwsSocketWire implements SocketWire {
   congested = false;
   listener: SocketListener | undefined;
@@ -58,13 +51,17 @@ export class UwsSocketWire implements SocketWire {
 
   accept(subprotocol: string | undefined, headers: HeaderList): void {
     if (!this.#pending) return;
-    const { response, key, extensions, context } = this.#pending;
+    const { upgrader, response, key, extensions, context } = this.#pending;
     this.#pending = undefined;
     if (headers.length > 0) response.cork(() => writeHead(response, 101, headers));
-    response.cork(
-      response.upgrade.bind(response, { wire: this }, key, subprotocol ?? "", extensions, context),
+    const socket = upgrader.upgrade(
+      response,
+      { wire: this },
+      key,
+      subprotocol ?? "",
+      extensions,
+      context,
     );
-    const socket = opened.pop();
     if (!this.#closed) this.socket = socket;
   }
 
