@@ -1,14 +1,11 @@
-import { setTimeout as delay } from "node:timers/promises";
-import { Fleet, LEASES } from "./fleet.js";
+import { Fleet } from "./fleet.js";
 import { manyGroups, oneRoom } from "./populations.js";
+import { renewalCost } from "./renewal.js";
 import { median } from "./report.js";
 
 const ROUNDS = 3;
 /** A node renews every fifth of this: three times as often as by default, for more samples. */
 const LEASE_SECONDS = 5;
-const QUIET_SECONDS = 8;
-/** The script, its hash, the number of keys, seven keys and five arguments, and so no share. */
-const RENEWAL_WORDS = 15;
 
 /** `joins` and `deliveries` are the work of one round, for each node. */
 const room = (label, nodes, members) => ({
@@ -40,21 +37,6 @@ async function costOf(fleet, amount, work) {
   return (fleet.cpuMicroseconds() - before) / done;
 }
 
-/** Commandstats would lump all scripts together, so the slow log is set to time every call. */
-async function atRest({ fleet, population }) {
-  const { redis } = fleet;
-  await redis.config("SET", "slowlog-max-len", 1_000_000, "slowlog-log-slower-than", 0);
-  await redis.slowlog("RESET");
-  await delay(QUIET_SECONDS * 1000);
-  await redis.config("SET", "slowlog-log-slower-than", -1);
-  const times = (await redis.slowlog("GET", -1))
-    .filter(([, , , words]) => words.length === RENEWAL_WORDS && words[3] === `${LEASES}:nodes`)
-    .filter(([, , , words]) => !words.includes(population.sender))
-    .map(([, , microseconds]) => microseconds);
-  if (times.length === 0) throw new Error("Redis logged no renewal of a lease");
-  return median(times);
-}
-
 /** Microseconds a delivery, a join and a renewal, for each of the cases. */
 export async function costs(cases) {
   const runs = [];
@@ -69,7 +51,9 @@ export async function costs(cases) {
       run.delivery.push(await costOf(run.fleet, run.deliveries, run.population.talk));
     }
   }
-  const renewals = await Promise.all(runs.map(atRest));
+  const renewals = [];
+  for (const { fleet, population } of runs)
+    renewals.push(await renewalCost(fleet, population.sender));
   for (const { fleet, population } of runs) {
     await population.leave();
     await fleet.stop();
@@ -78,6 +62,6 @@ export async function costs(cases) {
     label,
     delivery: median(delivery.slice(1)),
     join: median(join.slice(1)),
-    renewal: renewals[i],
+    ...renewals[i],
   }));
 }

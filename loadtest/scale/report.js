@@ -1,8 +1,6 @@
-/**
- * The most that the large case may cost over the small one. A cost in proportion to the size would
- * give 6 at the least. A renewal is one short call into cold caches, and its time varies more.
- */
-const FLAT = { delivery: 1.5, join: 1.5, renewal: 2 };
+/** The most that the large case may cost over the small. A cost that followed the size would give 6. */
+const FLAT = 1.5;
+const COSTS = ["delivery", "join", "renewal"];
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -10,16 +8,19 @@ export function median(values) {
 }
 
 export function costReport([small, large]) {
-  const rows = Object.entries(FLAT).map(([cost, most]) => {
+  const rows = COSTS.map((cost) => {
     const ratio = large[cost] / small[cost];
-    const flat = ratio > 0 && ratio <= most;
+    const flat = ratio > 0 && ratio <= FLAT;
     const figures = `${small[cost].toFixed(1)} to ${large[cost].toFixed(1)} µs`.padEnd(20);
-    const verdict = `${ratio.toFixed(2)} of ${most} allowed, ${flat ? "flat" : "NOT FLAT"}`;
+    const verdict = `${ratio.toFixed(2)} of ${FLAT} allowed, ${flat ? "flat" : "NOT FLAT"}`;
     return { flat, line: `  ${cost.padEnd(9)}${figures}${verdict}` };
   });
+  const lone = `  (a lone renewal took ${small.loneRenewal} and ${large.loneRenewal} µs)`;
   return {
     flat: rows.every(({ flat }) => flat),
-    text: [`From ${small.label} to ${large.label}`, ...rows.map(({ line }) => line)].join("\n"),
+    text: [`From ${small.label} to ${large.label}`, ...rows.map(({ line }) => line), lone].join(
+      "\n",
+    ),
   };
 }
 

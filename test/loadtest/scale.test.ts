@@ -4,14 +4,14 @@ import { costReport } from "../../loadtest/scale/report.js";
 const small = { label: "few", delivery: 10, join: 100, renewal: 100 };
 
 test("costs within their allowance are flat", () => {
-  const large = { label: "many", delivery: 15, join: 50, renewal: 200 };
+  const large = { label: "many", delivery: 15, join: 50, renewal: 150 };
   expect(costReport([small, large]).flat).toBe(true);
 });
 
 test.each([
   ["delivery", 15.1],
   ["join", 151],
-  ["renewal", 201],
+  ["renewal", 151],
   ["join", 0],
   ["join", Number.NaN],
 ])("a %s that comes to %d is not flat, and is named", (cost, figure) => {

@@ -1,0 +1,44 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { LEASES } from "./fleet.js";
+import { median } from "./report.js";
+
+const QUIET_SECONDS = 5;
+const REPEATS = 1000;
+
+// A renewal is the command, the script, the number of keys, seven keys, five arguments and no share.
+const WORDS = 15;
+const NODE = 10;
+const SEQUENCE = 12;
+
+/** Commandstats would lump all scripts together, so the slow log is set to time every call. */
+async function renewalsDuring(redis, action) {
+  await redis.config("SET", "slowlog-max-len", 1_000_000, "slowlog-log-slower-than", 0);
+  await redis.slowlog("RESET");
+  await action();
+  await redis.config("SET", "slowlog-log-slower-than", -1);
+  return (await redis.slowlog("GET", -1))
+    .map(([, , microseconds, words]) => ({ microseconds, words }))
+    .filter(({ words }) => words.length === WORDS && words[3] === `${LEASES}:nodes`);
+}
+
+const timeOf = (calls) => median(calls.map(({ microseconds }) => microseconds));
+
+/**
+ * Redis's time for a node's renewal, as it came and when repeated in a row. A lone call's time
+ * depends on what ran just before it, so only the second can be compared. The repeats leave the
+ * node's sequence behind Redis's, and the fleet is of no use afterwards.
+ */
+export async function renewalCost({ redis }, exceptNode) {
+  const all = await renewalsDuring(redis, () => delay(QUIET_SECONDS * 1000));
+  const lone = all.filter(({ words }) => words[NODE] !== exceptNode);
+  if (lone.length === 0) throw new Error("Redis logged no renewal of a lease");
+  const [{ words }] = lone;
+  // Far enough ahead that the node's own renewals cannot overtake it.
+  let sequence = Number(words[SEQUENCE]) + REPEATS;
+  const repeated = await renewalsDuring(redis, async () => {
+    for (let i = 0; i < REPEATS; i++) await redis.call(...words.with(SEQUENCE, ++sequence));
+  });
+  if (Number(await redis.hget(`${LEASES}:sequences`, words[NODE])) !== sequence)
+    throw new Error("Redis ignored the repeated renewals");
+  return { renewal: timeOf(repeated), loneRenewal: timeOf(lone) };
+}
