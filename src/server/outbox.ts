@@ -9,17 +9,19 @@ const PACE_BYTES = 256 * 1024;
 /** What a frame costs beside its payload, so that empty ones cannot pile up without bound. */
 const FRAME_BYTES = 16;
 
-/**
- * How many outboxes are flushed before the event loop gets a turn. A large broadcast then does not
- * stall the node, and what arrives meanwhile shares a write with it for the members still to come.
- */
-const FLUSHES_PER_TURN = 256;
+// How many outboxes are flushed before the event loop gets a turn, so that the node does not stall.
+// A broadcast yields sooner: what arrives meanwhile then shares a write for the members still to
+// come. Small rooms gain nothing by that, and would only send Redis smaller batches.
+const FLUSHES_PER_TURN = 2048;
+const FLUSHES_OF_A_BROADCAST = 256;
 
 const due: Outbox<Wire>[] = [];
 let flushing = false;
 
 function flushSome(): void {
-  for (const outbox of due.splice(0, FLUSHES_PER_TURN)) outbox.flush();
+  const isBroadcast = due[0]?.next === due[FLUSHES_OF_A_BROADCAST]?.next;
+  for (const outbox of due.splice(0, isBroadcast ? FLUSHES_OF_A_BROADCAST : FLUSHES_PER_TURN))
+    outbox.flush();
   flushing = due.length > 0;
   if (flushing) setImmediate(flushSome);
 }
@@ -85,6 +87,11 @@ export abstract class Outbox<W extends Wire> {
     } catch (error) {
       this.host.runtime.telemetry.failed(error, { while: "writing to a client" });
     }
+  }
+
+  /** The oldest unsent frame. */
+  get next(): Frame | undefined {
+    return this.#frames?.[0];
   }
 
   protected get empty(): boolean {

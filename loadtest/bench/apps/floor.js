@@ -32,7 +32,7 @@ app.ws("/ws/chat/:room/", {
     await subscription.ready;
     if (aborted) release(room);
     else {
-      // No JavaScript may run inside this cork: see `onOpen` in src/server/uws/socket-wire.ts.
+      // No JavaScript may run inside this cork: see src/server/uws/upgrader.ts.
       response.cork(response.upgrade.bind(response, { room }, key, "", "", context));
       opened.pop().subscribe(room);
     }
