@@ -12,7 +12,7 @@ const TIERS = [
   ["runtime"],
   ["worker"],
   ["server"],
-  ["cli", "testing", "socket.io", "django", "postgres", "index.ts"],
+  ["cli", "testing", "backend", "socket.io", "django", "postgres", "index.ts"],
 ];
 
 const HOMES = {

@@ -1,7 +1,10 @@
 export { type Binding, type BindingConsumer, binding } from "./consumers/binding/binding.js";
+export type { BindingAttempt } from "./consumers/binding/inbound.js";
+export type { BindingChange, BindingModel, PrimaryKey } from "./consumers/binding/outbound.js";
+export type { SocketGenerator } from "./consumers/generator.js";
 export type { EventHandlers, EventSource, Relays } from "./consumers/handlers.js";
 export { type HttpConsumer, http } from "./consumers/http.js";
-export type { HttpStream } from "./consumers/http-stream.js";
+export type { HttpStream, ResponseOptions } from "./consumers/http-stream.js";
 export { type LifespanConsumer, lifespan } from "./consumers/lifespan.js";
 export { type FetchContext, type FetchHandler, mount } from "./consumers/mount.js";
 export { multiplex } from "./consumers/multiplexer.js";
@@ -10,15 +13,9 @@ export type { AcceptOptions, DenyOptions, Socket } from "./consumers/socket.js";
 export { type StaticFilesOptions, staticFiles } from "./consumers/static-files.js";
 export { type UdpConsumer, type UdpPeer, udp } from "./consumers/udp.js";
 export { absoluteUrl } from "./consumers/web-request.js";
-export { type Closure, type WebSocketConsumer, websocket } from "./consumers/websocket.js";
+export { type FrameSource, type WebSocketConsumer, websocket } from "./consumers/websocket.js";
 export { type Job, type WorkerConsumer, worker } from "./consumers/worker.js";
-export {
-  type Backend,
-  type BackendContext,
-  type BackendFactory,
-  groupTopic,
-  queueTopic,
-} from "./layer/backend.js";
+export type { BackendFactory } from "./layer/backend.js";
 export { createLayer, type LayerOptions } from "./layer/create-layer.js";
 export { type AuthBackendOptions, fromBackend } from "./middleware/auth-backend.js";
 export {
@@ -36,8 +33,18 @@ export { limitMessageRate, type MessageRate } from "./middleware/rate.js";
 export { fromSession, type SessionOptions, sessions } from "./middleware/sessions.js";
 export { stack } from "./middleware/stack.js";
 export type { App, Middleware, Receive, Send } from "./protocol/app.js";
-export { CloseCode } from "./protocol/close-codes.js";
-export type { Connection, FrameData, Framing, HistoryOptions } from "./protocol/connection.js";
+export { CloseCode, type Closure } from "./protocol/close-codes.js";
+export type {
+  Branch,
+  Connection,
+  FrameData,
+  Framing,
+  HistoryOptions,
+  JoinOptions,
+  Meter,
+  Relay,
+  Resumption,
+} from "./protocol/connection.js";
 export {
   AtCapacity,
   AuthUnavailable,
@@ -58,12 +65,24 @@ export {
   TaskRefused,
   Unauthenticated,
 } from "./protocol/errors.js";
-export type { Event } from "./protocol/events.js";
+export type { Event, GapReason } from "./protocol/events.js";
 export { framed } from "./protocol/framed.js";
 export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
 export type { Session, User } from "./protocol/identity.js";
-export type { DeadLetter, Layer, LayerStats, PresencePage, Received } from "./protocol/layer.js";
-export type { Events, LayerEvent, UntypedEvent } from "./protocol/layer-events.js";
+export type {
+  ChannelStats,
+  DeadLetter,
+  GroupSendOptions,
+  Layer,
+  LayerStats,
+  NodeStats,
+  PresenceOptions,
+  PresencePage,
+  Received,
+  SendOptions,
+} from "./protocol/layer.js";
+export type { Events, EventType, LayerEvent, UntypedEvent } from "./protocol/layer-events.js";
+export type { Position } from "./protocol/position.js";
 export type {
   ChannelScope,
   HttpScope,
@@ -81,5 +100,10 @@ export { protocols } from "./routing/protocols.js";
 export { type ServeOptions, type Server, serve } from "./server/serve.js";
 export { type Configurable, configurable } from "./settings/configurable.js";
 export { setting } from "./settings/kinds.js";
-export type { Setting, Values as SettingValues } from "./settings/setting.js";
+export type {
+  Options as SettingOptions,
+  Setting,
+  Settings,
+  Values as SettingValues,
+} from "./settings/setting.js";
 export { startWorker, type Worker, type WorkerOptions } from "./worker/worker.js";

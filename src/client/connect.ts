@@ -1,4 +1,4 @@
-import { CloseCode } from "../protocol/close-codes.js";
+import { CloseCode, type Closure } from "../protocol/close-codes.js";
 import { POSITIONS_PARAMETER } from "../protocol/position.js";
 import { backOff } from "./back-off.js";
 import { Emitter } from "./emitter.js";
@@ -6,15 +6,7 @@ import { split, type WireFrame, type WireRecord } from "./frames.js";
 import { openLink } from "./link.js";
 import { Positions } from "./positions.js";
 import { SendFailed, SendQueue } from "./send-queue.js";
-import type {
-  Client,
-  ClientEvents,
-  ClientOptions,
-  Closure,
-  State,
-  Stream,
-  StreamEvents,
-} from "./types.js";
+import type { Client, ClientEvents, ClientOptions, State, Stream, StreamEvents } from "./types.js";
 
 const MAX_TOKENS = 3;
 /** A timer that is given more fires at once. */

@@ -1,7 +1,7 @@
-import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
+import { CloseCode, type Closure, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import { SUBPROTOCOL } from "../protocol/position.js";
 import { decode, type WireFrame, type WireRecord } from "./frames.js";
-import type { ClientOptions, Closure, SocketLike } from "./types.js";
+import type { ClientOptions, SocketLike } from "./types.js";
 
 export interface LinkOptions {
   readonly WebSocket: NonNullable<ClientOptions["WebSocket"]>;

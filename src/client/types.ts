@@ -1,16 +1,12 @@
+import type { Closure } from "../protocol/close-codes.js";
+
 /** `retrying` lasts from the loss of a connection until the next is open. `closed` is final. */
 export type State = "connecting" | "open" | "retrying" | "closed";
-
-/** Why a connection or a stream ended. The code is 1006 where the node gave none. */
-export interface Closure {
-  readonly code: number;
-  readonly reason: string;
-}
 
 /** `reconnect` is the client's own finding: it came back with no position to resume from. */
 export type GapReason = "outage" | "history" | "overflow" | "error" | "reconnect";
 
-export interface DataEvents<Incoming> {
+interface DataEvents<Incoming> {
   /** A text frame, parsed if it is JSON. */
   message: [message: Incoming];
   binary: [bytes: Uint8Array];
@@ -28,7 +24,7 @@ export interface StreamEvents<Incoming> extends DataEvents<Incoming> {
   close: [closure: Closure];
 }
 
-export interface Endpoint<Events extends Record<keyof Events, unknown[]>, Outgoing> {
+interface Endpoint<Events extends Record<keyof Events, unknown[]>, Outgoing> {
   /** Returns a function that removes the listener. */
   on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): () => void;
   /**

@@ -1,7 +1,9 @@
 import type { App, Receive, Send } from "../protocol/app.js";
-import { LayerUnavailable, NoRoute } from "../protocol/errors.js";
-import type { Event, LayerGap } from "../protocol/events.js";
+import { InvalidSetting, LayerUnavailable, NoRoute } from "../protocol/errors.js";
+import type { Event, GapReason } from "../protocol/events.js";
 import type { HttpScope } from "../protocol/scope.js";
+import { setting } from "../settings/kinds.js";
+import { resolveSettings } from "../settings/setting.js";
 import { checkedConcurrency } from "./concurrency.js";
 import { toFrameData } from "./encode.js";
 import {
@@ -29,16 +31,24 @@ export interface HttpConsumer<State = undefined> {
   readonly relay?: Relays;
   readonly on?: EventHandlers<HttpStream<State>>;
   /** Without this hook, an event stream gets an event named `gap`, a poll 503, and a plain stream is cut. */
-  readonly gap?: (stream: HttpStream<State>, reason: LayerGap["reason"]) => unknown;
+  readonly gap?: (stream: HttpStream<State>, reason: GapReason) => unknown;
   /** Runs exactly once if `connect` began, when the client has left or the response is complete. */
   readonly disconnect?: (stream: HttpStream<State>) => unknown;
 }
+
+const httpSettings = {
+  kind: setting.choice("", ["poll", "sse", "stream"]),
+  quietSeconds: setting.seconds("", 25, { min: 0.01 }),
+};
 
 class StreamLoop<State> extends Loop {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    readonly consumer: HttpConsumer<State> & { readonly table: HandlerTable<HttpStream<State>> },
+    readonly consumer: HttpConsumer<State> & {
+      readonly table: HandlerTable<HttpStream<State>>;
+      readonly quietSeconds: number;
+    },
     readonly stream: HttpStream<State>,
     readonly body: Uint8Array,
     readonly send: Send,
@@ -50,7 +60,7 @@ class StreamLoop<State> extends Loop {
   protected async begin(): Promise<void> {
     const { stream, consumer } = this;
     await consumer.connect?.(stream, this.body);
-    const quietMs = (consumer.quietSeconds ?? 25) * 1000;
+    const quietMs = consumer.quietSeconds * 1000;
     if (consumer.kind !== "poll") await stream.start();
     if (consumer.kind !== "stream")
       this.#timer = setInterval(() => this.#quiet().catch(() => {}), quietMs).unref();
@@ -100,9 +110,11 @@ function answersOf<State>({ relay, on }: HttpConsumer<State>): HandlerTable<Http
 
 /** Makes an app that holds a request open, and joins groups as a socket does. */
 export function http<State = undefined>(consumer: HttpConsumer<State>): App {
-  const { kind } = consumer;
+  if (consumer.kind === undefined) throw new InvalidSetting("http() needs a kind");
+  const { kind, quietSeconds } = resolveSettings(httpSettings, consumer);
   const definition = {
     ...consumer,
+    quietSeconds,
     table: kind === "poll" ? answersOf(consumer) : tableOf(consumer.on),
   };
   const encode =

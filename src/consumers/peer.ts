@@ -2,7 +2,7 @@ import type { JoinOptions } from "../protocol/connection.js";
 import { InvalidSetting, quote } from "../protocol/errors.js";
 import type { Session, User } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
-import type { RequestScope } from "../protocol/scope.js";
+import type { BaseScope, RequestScope } from "../protocol/scope.js";
 import type { Logger } from "../protocol/telemetry.js";
 
 export interface GroupOptions extends Omit<JoinOptions, "layer"> {
@@ -62,17 +62,18 @@ export class Peer<S extends RequestScope, State> {
 
   /** Joins a group until the client leaves. Throws `AtCapacity` over the limit. */
   join(group: string, options?: GroupOptions): Promise<void> {
-    return this.scope.connection.join(group, { ...options, layer: this.#layerOf(options) });
+    return this.scope.connection.join(group, { ...options, layer: layerOf(this.scope, options) });
   }
 
   leave(group: string, options?: Pick<GroupOptions, "layer">): void {
-    this.scope.connection.leave(group, { layer: this.#layerOf(options) });
+    this.scope.connection.leave(group, { layer: layerOf(this.scope, options) });
   }
+}
 
-  #layerOf({ layer: alias }: GroupOptions = {}): Layer | undefined {
-    const layer = alias === undefined ? undefined : this.scope.layers[alias];
-    if (alias !== undefined && !layer)
-      throw new InvalidSetting(`No layer has the alias ${quote(alias)}`);
-    return layer;
-  }
+/** The layer that a join or a leave names, or undefined for the default one. */
+export function layerOf(scope: BaseScope, { layer: alias }: GroupOptions = {}): Layer | undefined {
+  const layer = alias === undefined ? undefined : scope.layers[alias];
+  if (alias !== undefined && !layer)
+    throw new InvalidSetting(`No layer has the alias ${quote(alias)}`);
+  return layer;
 }

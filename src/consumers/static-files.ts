@@ -3,7 +3,7 @@ import { open, realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { lookup } from "mrmime";
 import type { App, Send } from "../protocol/app.js";
-import { InvalidSetting, messageOf, NoRoute, quote } from "../protocol/errors.js";
+import { codeOf, InvalidSetting, messageOf, NoRoute, quote } from "../protocol/errors.js";
 import type { HeaderList, RequestHeaders } from "../protocol/headers.js";
 import type { HttpScope } from "../protocol/scope.js";
 
@@ -73,8 +73,7 @@ async function find(root: string, encoded: string): Promise<Found | undefined> {
     const type = lookup(asked) ?? "application/octet-stream";
     return { path, stats, type: type.startsWith("text/") ? `${type}; charset=utf-8` : type };
   } catch (error) {
-    const absent = error instanceof Error && "code" in error && ABSENT.has(String(error.code));
-    if (absent || error instanceof URIError) return undefined;
+    if (ABSENT.has(codeOf(error)) || error instanceof URIError) return undefined;
     throw error;
   }
 }

@@ -1,11 +1,11 @@
 import type { App, Send } from "../protocol/app.js";
-import type { JoinOptions } from "../protocol/connection.js";
 import { NoRoute } from "../protocol/errors.js";
-import type { Event, LayerGap } from "../protocol/events.js";
+import type { Event, GapReason } from "../protocol/events.js";
 import type { Layer } from "../protocol/layer.js";
 import type { UdpScope } from "../protocol/scope.js";
 import { toFrameData } from "./encode.js";
-import { compileRelay, type EventHandlers, type Relays, tableOf } from "./handlers.js";
+import { compileRelay, type EventHandlers, handle, type Relays, tableOf } from "./handlers.js";
+import { type GroupOptions, layerOf } from "./peer.js";
 
 /** One address and port, from its first datagram until it falls silent. */
 export interface UdpPeer<State = undefined> {
@@ -18,8 +18,8 @@ export interface UdpPeer<State = undefined> {
   /** Lifts `udpReplyRatio`. Call it once the peer has shown that it receives at its address. */
   trust(): Promise<void>;
   /** Joins a group until the peer is forgotten. Throws `AtCapacity` over the limit. */
-  join(group: string, options?: JoinOptions): Promise<void>;
-  leave(group: string, options?: Pick<JoinOptions, "layer">): void;
+  join(group: string, options?: GroupOptions): Promise<void>;
+  leave(group: string, options?: Pick<GroupOptions, "layer">): void;
 }
 
 export interface UdpConsumer<State = undefined> {
@@ -30,7 +30,7 @@ export interface UdpConsumer<State = undefined> {
   readonly on?: EventHandlers<UdpPeer<State>>;
   readonly relay?: Relays;
   /** Layer events for this peer may have been lost. */
-  readonly gap?: (peer: UdpPeer<State>, reason: LayerGap["reason"]) => unknown;
+  readonly gap?: (peer: UdpPeer<State>, reason: GapReason) => unknown;
   /** Runs exactly once if `connect` began. */
   readonly disconnect?: (peer: UdpPeer<State>) => unknown;
 }
@@ -43,12 +43,8 @@ export function udp<State = undefined>(consumer: UdpConsumer<State>): App {
   function dispatch(peer: UdpPeer<State>, event: Event): unknown {
     if (event.type === "layer.gap") return consumer.gap?.(peer, event.reason);
     if (event.type === "udp.receive" && consumer.receive) return consumer.receive(peer, event.data);
-    if (event.type === "layer.message") {
-      const handler = table.get(event.event.type);
-      if (handler) return handler(peer, event.event, event);
-    }
-    const { type } = event.type === "layer.message" ? event.event : event;
-    return peer.scope.telemetry.dropped("unhandled", 1, { type });
+    if (event.type === "layer.message") return handle(table, peer, event);
+    return peer.scope.telemetry.dropped("unhandled", 1, { type: event.type });
   }
 
   return async (scope, receive, send) => {
@@ -79,7 +75,8 @@ function peerOf<State>(scope: UdpScope, send: Send, state: State): UdpPeer<State
     state,
     send: (value) => send({ type: "udp.send", data: toFrameData(value) }),
     trust: () => send({ type: "udp.trust" }),
-    join: (group, options) => scope.connection.join(group, options),
-    leave: (group, options) => scope.connection.leave(group, options),
+    join: (group, options) =>
+      scope.connection.join(group, { ...options, layer: layerOf(scope, options) }),
+    leave: (group, options) => scope.connection.leave(group, { layer: layerOf(scope, options) }),
   };
 }

@@ -1,9 +1,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { App, Receive, Send } from "../protocol/app.js";
-import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
+import { CloseCode, type Closure, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import { InvalidSetting, NoRoute } from "../protocol/errors.js";
-import type { Event, LayerGap, WebSocketReceive } from "../protocol/events.js";
+import type { Event, GapReason, WebSocketReceive } from "../protocol/events.js";
 import { isPromise } from "../protocol/promises.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import { sampleDue, timeHandler } from "../telemetry/handlers.js";
@@ -21,11 +21,6 @@ import {
 import { Loop } from "./loop.js";
 import { describeIssues, validateJson } from "./schema.js";
 import { Socket } from "./socket.js";
-
-export interface Closure {
-  readonly code: number;
-  readonly reason: string;
-}
 
 /** `id` is set for a frame that its client may send again, and suits `groupSend`'s `key`. */
 export type FrameSource = Pick<WebSocketReceive, "id">;
@@ -55,7 +50,7 @@ export interface WebSocketConsumer<Message = FrameData, State = undefined> {
   /** Runs once per member. */
   readonly on?: EventHandlers<Socket<State>>;
   /** Messages may have been lost. Without this hook a plain socket is closed, so that its client knows. */
-  readonly gap?: (ws: Socket<State>, reason: LayerGap["reason"]) => unknown;
+  readonly gap?: (ws: Socket<State>, reason: GapReason) => unknown;
   /** Runs exactly once if `connect` began, after every other handler. Groups are left already. */
   readonly disconnect?: (ws: Socket<State>, closure: Closure) => unknown;
 }
@@ -128,7 +123,7 @@ class SocketLoop<Message, State> extends Loop {
     if (id !== undefined) await this.#send({ type: "websocket.ack", id, value });
   }
 
-  async #onGap(reason: LayerGap["reason"]): Promise<void> {
+  async #onGap(reason: GapReason): Promise<void> {
     const { gap } = this.#consumer;
     if (this.#ws.resumable) void this.#send({ type: "websocket.gap", reason });
     else if (!gap) await this.#ws.close(GAP_CODES[reason], "messages were lost");

@@ -53,11 +53,14 @@ export interface BackendContext {
 /** Resolves once the backend can be used. */
 export type BackendFactory = (context: BackendContext) => Promise<Backend>;
 
+/** Where `broadcast` publishes. */
 export const groupTopic = (group: string): string => `g:${group}`;
 export const nodeTopic = (node: string): string => `n:${node}`;
 export const REVOCATIONS_TOPIC = "c:revocations";
 export const PRESENCE_KEY = "p:";
+/** Where a group's joins and leaves are published. */
 export const presenceTopic = (group: string): string => `${PRESENCE_KEY}${group}`;
+/** Where a fixed channel's readers are woken. */
 export const queueTopic = (channel: string): string => `q:${channel}`;
 
 /** How long, and among how many of a group's latest, an idempotency key is remembered. */

@@ -1,4 +1,4 @@
-import type { Event, LayerGap } from "../protocol/events.js";
+import type { Event, GapReason } from "../protocol/events.js";
 import type { Frame } from "./frame.js";
 
 /** What an entry costs beside its payload, so that empty messages cannot pile up without bound. */
@@ -65,7 +65,7 @@ export class Backlog {
   }
 
   /** Adds a gap, unless an unread one already marks this point. */
-  addGap(reason: LayerGap["reason"]): void {
+  addGap(reason: GapReason): void {
     const last = this.#lastFromLayer;
     if (last && last !== this.#current && last.event.type === "layer.gap" && !last.behind) return;
     this.add({ type: "layer.gap", reason }, 0, true);

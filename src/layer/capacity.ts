@@ -2,7 +2,7 @@ import { splitList } from "../settings/kinds.js";
 import type { Setting } from "../settings/setting.js";
 
 /** A name, a glob such as `thumbnails-*`, or a regular expression; and the capacity it gets. */
-export type CapacityRule = readonly [channels: string | RegExp, capacity: number];
+type CapacityRule = readonly [channels: string | RegExp, capacity: number];
 
 /** Rules in order, or an object of names and globs. The first match wins. */
 export type ChannelCapacity = readonly CapacityRule[] | Readonly<Record<string, number>>;

@@ -1,4 +1,3 @@
-import { hostname } from "node:os";
 import { ChannelFull, InvalidName, InvalidSetting } from "../protocol/errors.js";
 import type {
   DeadLetters,
@@ -6,7 +5,6 @@ import type {
   Layer,
   LayerStats,
   LocalStats,
-  NodeStats,
   PresenceOptions,
   PresencePage,
   Received,
@@ -22,7 +20,7 @@ import { FixedChannels } from "./fixed-channels.js";
 import { Groups } from "./groups.js";
 import { createDeadLetters } from "./jobs/dead-letters.js";
 import { dueOf, jobsOf } from "./jobs/due.js";
-import { TIMERS_CHANNEL, Timers } from "./jobs/timers.js";
+import { Timers } from "./jobs/timers.js";
 import { Ledger } from "./ledger.js";
 import { checkKey, groupName, ownerOf } from "./names.js";
 import type { Parts } from "./parts.js";
@@ -32,6 +30,7 @@ import { ProcessChannels } from "./process-channels.js";
 import { Revocations } from "./revocations.js";
 import type { LayerValues } from "./settings.js";
 import { Source } from "./source.js";
+import { describeNode, gatherStats } from "./stats.js";
 import { createStore } from "./store.js";
 import { Switchboard } from "./switchboard.js";
 
@@ -75,7 +74,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.fixedChannels = new FixedChannels(parts);
     this.timers = new Timers(parts, this.fixedChannels, (message) => this.#dispatch(message));
     this.deadLetters = createDeadLetters(parts);
-    this.ledger = new Ledger(parts, () => JSON.stringify(this.#describe()));
+    this.ledger = new Ledger(parts, () => JSON.stringify(describeNode(this)));
     this.#switchboard = new Switchboard(parts, this.processChannels);
     this.probe = new Probe(() => this.#switchboard.ask(this.node, { op: "ping" }));
     this.#sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
@@ -242,28 +241,8 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     await this.ledger.renew();
   }
 
-  async stats(channels?: readonly string[]): Promise<LayerStats> {
-    const descriptions = await this.#parts.backend.leases.nodes();
-    const nodes = descriptions
-      .map((text): NodeStats => JSON.parse(text))
-      .map((node) => (node.id === this.node ? this.#describe() : node));
-    const names = new Set(channels ?? nodes.flatMap((node) => node.channels));
-    const measured = Array.from(names, async (channel) => {
-      ownerOf(channel);
-      return [channel, await this.fixedChannels.measure(channel)] as const;
-    });
-    const [entries, timers] = await Promise.all([
-      Promise.all(measured),
-      channels ? undefined : this.fixedChannels.measure(TIMERS_CHANNEL),
-    ]);
-    if (timers && timers.depth + timers.delayed + timers.held + timers.dead > 0)
-      entries.push([TIMERS_CHANNEL, timers]);
-    return {
-      channels: Object.fromEntries(entries),
-      nodes,
-      local: this.local,
-      dropped: { ...this.telemetry.drops },
-    };
+  stats(channels?: readonly string[]): Promise<LayerStats> {
+    return gatherStats(this, this.#parts.backend.leases, channels);
   }
 
   close(): Promise<void> {
@@ -287,17 +266,6 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     this.revocations.sweep();
     this.groups.headChecks.sweep();
     void this.probe.check();
-  }
-
-  #describe(): NodeStats {
-    return {
-      id: this.node,
-      host: hostname(),
-      pid: process.pid,
-      ...this.telemetry.figures(),
-      roundTripSeconds: this.probe.roundTripSeconds,
-      channels: this.fixedChannels.read.filter((channel) => channel !== TIMERS_CHANNEL),
-    };
   }
 }
 

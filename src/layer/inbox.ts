@@ -9,7 +9,7 @@ import type {
   Resumption,
 } from "../protocol/connection.js";
 import { Disconnected, outcomeOf, ProtocolError } from "../protocol/errors.js";
-import type { Event, LayerGap } from "../protocol/events.js";
+import type { Event, GapReason } from "../protocol/events.js";
 import { isPosition, type Position } from "../protocol/position.js";
 import { Backlog } from "./backlog.js";
 import { type ChannelLayer, coreOf } from "./channel-layer.js";
@@ -181,7 +181,7 @@ export class Inbox implements Branch, ProcessChannel {
     await this.client.paced?.();
   }
 
-  gap(reason: LayerGap["reason"]): void {
+  gap(reason: GapReason): void {
     if (this.#last) return;
     const backlog = this.#opened();
     backlog.addGap(reason);

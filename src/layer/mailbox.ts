@@ -1,5 +1,5 @@
 import { LayerUnavailable, MessagesLost } from "../protocol/errors.js";
-import type { LayerGap } from "../protocol/events.js";
+import type { GapReason } from "../protocol/events.js";
 import type { Received } from "../protocol/layer.js";
 import { DONE } from "../protocol/promises.js";
 import { ENTRY_BYTES } from "./backlog.js";
@@ -11,7 +11,7 @@ import { Source } from "./source.js";
 
 type Letter =
   | { readonly received: Received; readonly bytes: number; readonly expiresAt: number }
-  | { readonly gap: LayerGap["reason"]; readonly expiresAt: number };
+  | { readonly gap: GapReason; readonly expiresAt: number };
 
 /** The process channel behind a name from `newChannel`, which is read with `layer.receive`. */
 export class Mailbox extends Source implements ProcessChannel {
@@ -60,7 +60,7 @@ export class Mailbox extends Source implements ProcessChannel {
     this.wake();
   }
 
-  gap(reason: LayerGap["reason"]): void {
+  gap(reason: GapReason): void {
     const last = this.#letters.at(-1);
     if (!last || !("gap" in last)) this.#letters.push({ gap: reason, expiresAt: this.#expiry() });
     this.wake();

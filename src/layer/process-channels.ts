@@ -1,5 +1,5 @@
 import { InvalidName, quote } from "../protocol/errors.js";
-import type { LayerGap } from "../protocol/events.js";
+import type { GapReason } from "../protocol/events.js";
 import type { ChannelLayer } from "./channel-layer.js";
 import type { Member } from "./groups.js";
 import { Mailbox } from "./mailbox.js";
@@ -72,7 +72,7 @@ export class ProcessChannels {
     return mailbox;
   }
 
-  gap(reason: LayerGap["reason"]): void {
+  gap(reason: GapReason): void {
     for (const channel of this.#all()) channel.gap(reason);
   }
 

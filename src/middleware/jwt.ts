@@ -5,7 +5,7 @@ import { setting } from "../settings/kinds.js";
 import { resolveSettings } from "../settings/setting.js";
 import type { UserSource } from "./authenticate.js";
 import { readCookies } from "./cookies.js";
-import { codeOf, providerSeconds, providerUrl, unavailable } from "./provider.js";
+import { failureCode, providerSeconds, providerUrl, unavailable } from "./provider.js";
 
 export interface JwtOptions {
   /** The shared key of HS256 tokens: at least 32 bytes. */
@@ -99,7 +99,7 @@ export function fromJwt(options: JwtOptions): UserSource {
     try {
       return await published(header, token);
     } catch (error) {
-      throw NO_SUCH_KEY.test(codeOf(error)) ? error : unavailable("The JWKS", error);
+      throw NO_SUCH_KEY.test(failureCode(error)) ? error : unavailable("The JWKS", error);
     }
   };
 
@@ -108,7 +108,7 @@ export function fromJwt(options: JwtOptions): UserSource {
     const { payload } = await jwtVerify(token, keyFor, checks).catch((error) => {
       if (error instanceof AuthUnavailable) throw error;
       // With no cause, because that holds the token's claims.
-      throw new Unauthenticated(`The token was refused (${codeOf(error)})`);
+      throw new Unauthenticated(`The token was refused (${failureCode(error)})`);
     });
     return userOf(payload);
   }

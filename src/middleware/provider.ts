@@ -15,13 +15,13 @@ export const providerUrl = setting.text("", "", {
 export const providerSeconds = setting.seconds("", 5, { min: 0.01 });
 
 /** Names a failure by its code alone: its message or cause may quote a cookie, a token or a URL. */
-export function codeOf(error: unknown): string {
+export function failureCode(error: unknown): string {
   if (!(error instanceof Error)) return "unknown";
   if ("code" in error && typeof error.code === "string") return error.code;
-  return error.cause instanceof Error ? codeOf(error.cause) : error.name;
+  return error.cause instanceof Error ? failureCode(error.cause) : error.name;
 }
 
 export function unavailable(provider: string, error: unknown): AuthUnavailable {
   if (error instanceof AuthUnavailable) return error;
-  return new AuthUnavailable(`${provider} gave no usable answer (${codeOf(error)})`);
+  return new AuthUnavailable(`${provider} gave no usable answer (${failureCode(error)})`);
 }

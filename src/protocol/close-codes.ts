@@ -23,6 +23,12 @@ export const CloseCode = {
   TooFast: 4029,
 } as const;
 
+/** Why a connection or a stream ended. The code is 1006 where the other side gave none. */
+export interface Closure {
+  readonly code: number;
+  readonly reason: string;
+}
+
 /** What an app sees when the link ended without a close frame. It is never sent. */
 export const NO_CLOSE_FRAME = 1006;
 

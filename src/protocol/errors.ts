@@ -146,8 +146,18 @@ export function outcomeOf(error: unknown): Outcome {
   return error instanceof MillraceError ? error.outcome : internal;
 }
 
+/** An app may throw anything, even what cannot be made text. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return "a value that cannot be shown";
+  }
+}
+
+/** The code of a system's or a library's error, such as `ENOENT`. Empty if it has none. */
+export function codeOf(error: unknown): string {
+  return error instanceof Error && "code" in error ? String(error.code ?? "") : "";
 }
 
 /** Shows a stranger's text inside a message: escaped, and cut short. */

@@ -19,14 +19,16 @@ export interface LayerMessage {
   readonly jobId?: string | undefined;
 }
 
+/**
+ * Why messages may have been lost: the backend was away, the history does not reach back far enough,
+ * the inbox was full, or a message could not be decoded or relayed.
+ */
+export type GapReason = "outage" | "history" | "overflow" | "error";
+
 /** Messages for this connection may have been lost at this point. */
-export interface LayerGap {
+interface LayerGap {
   readonly type: "layer.gap";
-  /**
-   * The backend was away, the history does not reach back far enough, the inbox was full, or a
-   * message could not be decoded or relayed.
-   */
-  readonly reason: "outage" | "history" | "overflow" | "error";
+  readonly reason: GapReason;
 }
 
 export interface WebSocketReceive {
@@ -45,7 +47,7 @@ export interface WebSocketDisconnect {
   readonly reason: string;
 }
 
-export type WebSocketEvent =
+type WebSocketEvent =
   | { readonly type: "websocket.connect" }
   | WebSocketReceive
   | WebSocketDisconnect
@@ -57,7 +59,7 @@ export type WebSocketEvent =
   | { readonly type: "websocket.send"; readonly data: FrameData }
   /** These two reach only a client that can take them. `value` is for a Socket.IO acknowledgement. */
   | { readonly type: "websocket.ack"; readonly id: string; readonly value?: unknown }
-  | { readonly type: "websocket.gap"; readonly reason: LayerGap["reason"] }
+  | { readonly type: "websocket.gap"; readonly reason: GapReason }
   /**
    * Before `websocket.accept`, a close with a code completes the handshake first, so that a
    * browser can read the code; a close without one is a 403.
@@ -75,7 +77,7 @@ export type WebSocketEvent =
       readonly body?: FrameData | undefined;
     };
 
-export type HttpEvent =
+type HttpEvent =
   | { readonly type: "http.request"; readonly body: Uint8Array; readonly moreBody: boolean }
   /** The client has left, or the response is complete. */
   | { readonly type: "http.disconnect" }
@@ -110,7 +112,7 @@ export interface ChannelOptions {
  * A worker runs its app once with `channel.connect` as it starts, and then once per job with a
  * `layer.message`. Either is followed by `channel.disconnect`. A job is done when the app returns.
  */
-export type ChannelEvent =
+type ChannelEvent =
   | { readonly type: "channel.connect" }
   /** An optional answer to `channel.connect`, which says how the channel is to be consumed. */
   | ({ readonly type: "channel.accept" } & ChannelOptions)
@@ -120,7 +122,7 @@ export type ChannelEvent =
   | { readonly type: "channel.reject"; readonly reason: string }
   | { readonly type: "channel.disconnect" };
 
-export type UdpEvent =
+type UdpEvent =
   | { readonly type: "udp.receive"; readonly data: Uint8Array }
   | { readonly type: "udp.send"; readonly data: FrameData }
   /** The peer has shown that it receives at its address, so `udpReplyRatio` no longer holds. */
@@ -128,7 +130,7 @@ export type UdpEvent =
   /** The peer has fallen silent, or the node is stopping. */
   | { readonly type: "udp.disconnect" };
 
-export type LifespanEvent =
+type LifespanEvent =
   | { readonly type: "lifespan.startup" }
   | { readonly type: "lifespan.shutdown" }
   | { readonly type: "lifespan.startup.complete" }

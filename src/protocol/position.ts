@@ -18,7 +18,7 @@ export function epochOf(position: Position): number {
   return Number.parseInt(position, 10);
 }
 
-export function offsetOf(position: Position): number {
+function offsetOf(position: Position): number {
   return Number(position.slice(position.indexOf("-") + 1));
 }
 

@@ -1,6 +1,7 @@
 import { type ChannelLayer, coreOf } from "../layer/channel-layer.js";
 import { type LayerOptions, openLayer } from "../layer/create-layer.js";
 import type { App } from "../protocol/app.js";
+import { InvalidSetting } from "../protocol/errors.js";
 import type { Layer } from "../protocol/layer.js";
 import type { BaseScope } from "../protocol/scope.js";
 import { setting } from "../settings/kinds.js";
@@ -48,6 +49,8 @@ export async function openRuntime(
 ): Promise<Runtime> {
   const settings = resolveSettings(runtimeSettings, options);
   const { layer: main = "memory://" } = options;
+  if ((options.layers?.default ?? main) !== main)
+    throw new InvalidSetting('The alias "default" belongs to the main layer: choose another');
   const recorder =
     typeof main === "string"
       ? new Recorder(options.logger ?? createLogger(settings.logLevel, settings.logFormat))

@@ -1,4 +1,5 @@
-import { messageOf, StartupFailed } from "../protocol/errors.js";
+import { authorityOf } from "../protocol/authority.js";
+import { codeOf, messageOf, StartupFailed } from "../protocol/errors.js";
 import type { ListenOptions } from "./engine.js";
 
 const ADVICE = new Map([
@@ -9,7 +10,6 @@ const ADVICE = new Map([
 ]);
 
 export function listenError({ host, port }: ListenOptions, cause: unknown): StartupFailed {
-  const code = cause instanceof Error && "code" in cause ? String(cause.code) : "";
-  const reason = ADVICE.get(code) ?? messageOf(cause);
-  return new StartupFailed(`Cannot listen on ${host}:${port}: ${reason}`, { cause });
+  const reason = ADVICE.get(codeOf(cause)) ?? messageOf(cause);
+  return new StartupFailed(`Cannot listen on ${authorityOf({ host, port })}: ${reason}`, { cause });
 }

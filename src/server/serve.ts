@@ -1,5 +1,6 @@
 import { checkOrigin } from "../middleware/origin.js";
 import type { App } from "../protocol/app.js";
+import { authorityOf } from "../protocol/authority.js";
 import type { Layer } from "../protocol/layer.js";
 import { openRuntime, type RuntimeOptions } from "../runtime/runtime.js";
 import { type Options, resolveSettings } from "../settings/setting.js";
@@ -48,7 +49,7 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
     const maxPayloadBytes = runtime.layer.settings.maxMessageBytes * READ_PAST_LIMIT;
     const listener = await engine.listen({ ...settings, maxPayloadBytes, tls }, host);
     const { port } = listener;
-    const url = `${tls ? "https" : "http"}://${settings.host.includes(":") ? `[${settings.host}]` : settings.host}:${port}`;
+    const url = `${tls ? "https" : "http"}://${authorityOf({ host: settings.host, port })}`;
     runtime.telemetry.log.info(
       { node: runtime.layer.node, engine: engine.name, engineReason: why },
       `listening on ${url}`,

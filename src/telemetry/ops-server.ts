@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
+import { authorityOf } from "../protocol/authority.js";
 import { messageOf, StartupFailed } from "../protocol/errors.js";
 import { Metrics, type Watched } from "./metrics.js";
 
@@ -35,13 +36,13 @@ export class OpsServer {
       await once(server.setTimeout(SILENT_MS).listen(port, host), "listening");
     } catch (cause) {
       throw new StartupFailed(
-        `Cannot serve metrics on ${host}:${port} (${messageOf(cause)}); check MILLRACE_OPS_PORT and HOST`,
+        `Cannot serve metrics on ${authorityOf({ host, port })} (${messageOf(cause)}); check MILLRACE_OPS_PORT and HOST`,
         { cause },
       );
     }
     const address = server.address();
     const bound = typeof address === "object" && address ? address.port : port;
-    return `http://${host.includes(":") ? `[${host}]` : host}:${bound}`;
+    return `http://${authorityOf({ host, port: bound })}`;
   }
 
   /** The process has started. `channels` are the fixed channels to measure. */

@@ -7,12 +7,12 @@ import type { Layer } from "../protocol/layer.js";
 import type { BaseScope, Scope, SharedState } from "../protocol/scope.js";
 import { baseScopeOf } from "../runtime/runtime.js";
 import { Output } from "./output.js";
-import { type ClientOptions, headersOf, headOf, sessionOf, urlOf } from "./request.js";
+import { type CallerOptions, headersOf, headOf, sessionOf, urlOf } from "./request.js";
 import { dataOf } from "./socket-wire.js";
 import { type CommunicatorOptions, Stage } from "./stage.js";
 
 /** The scope to run an app in. What is left out has a plain default. */
-export interface TestScope extends Pick<ClientOptions, "headers" | "client" | "user" | "session"> {
+export interface TestScope extends Pick<CallerOptions, "headers" | "client" | "user" | "session"> {
   readonly type: Scope["type"];
   /** With any query. */
   readonly path?: string | undefined;

@@ -1,19 +1,20 @@
 import type { App } from "../protocol/app.js";
 import { MillraceError } from "../protocol/errors.js";
-import { plainSession, type Session, type User } from "../protocol/identity.js";
+import type { Session, User } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
 import type { BodyOptions } from "./body.js";
 import { CookieJar } from "./cookie-jar.js";
 import { isFault } from "./failures.js";
 import { HttpCall } from "./http-call.js";
-import { type ClientOptions, type HeadersOption, headersOf, sessionOf, urlOf } from "./request.js";
+import { plainSession } from "./plain-session.js";
+import { type CallerOptions, type HeadersOption, headersOf, sessionOf, urlOf } from "./request.js";
 import { Stage } from "./stage.js";
-import { WebSocketCommunicator, type WebSocketOptions } from "./websocket.js";
+import { WebSocketCommunicator, type WebSocketCommunicatorOptions } from "./websocket.js";
 
 const MAX_REDIRECTS = 20;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
-export interface TestClientOptions extends ClientOptions {
+export interface TestClientOptions extends CallerOptions {
   /** What paths are relative to. It is never fetched. Default: `http://localhost`. */
   readonly baseUrl?: string | undefined;
 }
@@ -121,7 +122,10 @@ export class TestClient {
   }
 
   /** A socket with this client's layer, cookies and user, yet to connect. It closes with the client. */
-  async websocket(path: string, options: WebSocketOptions = {}): Promise<WebSocketCommunicator> {
+  async websocket(
+    path: string,
+    options: WebSocketCommunicatorOptions = {},
+  ): Promise<WebSocketCommunicator> {
     const { layer, layers } = await this.#stage.open();
     const url = new URL(path, this.#base);
     const headers = this.#headersFor(url, options.headers);

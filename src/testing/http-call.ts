@@ -4,10 +4,10 @@ import type { HttpListener } from "../server/engine.js";
 import type { Host } from "../server/host.js";
 import { type BodyOptions, encodeBody } from "./body.js";
 import { MemoryHttpWire, type ResponseHead } from "./http-wire.js";
-import { type ClientOptions, headersOf, headOf, openHost, urlOf } from "./request.js";
+import { type CallerOptions, headersOf, headOf, openHost, urlOf } from "./request.js";
 import type { Stage } from "./stage.js";
 
-export interface HttpOptions extends ClientOptions, BodyOptions {
+export interface HttpCommunicatorOptions extends CallerOptions, BodyOptions {
   /** Default: GET. */
   readonly method?: string | undefined;
 }
@@ -28,7 +28,7 @@ export class HttpCall {
     readonly app: App,
     readonly stage: Stage,
     readonly path: string,
-    readonly options: HttpOptions,
+    readonly options: HttpCommunicatorOptions,
   ) {
     this.wire = new MemoryHttpWire(stage.changed);
     this.#method = options.method?.toUpperCase() ?? "GET";

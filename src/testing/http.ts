@@ -1,7 +1,7 @@
 import type { App } from "../protocol/app.js";
 import type { Session } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
-import { HttpCall, type HttpOptions } from "./http-call.js";
+import { HttpCall, type HttpCommunicatorOptions } from "./http-call.js";
 import type { ResponseHead } from "./http-wire.js";
 import { sessionOf } from "./request.js";
 import { Stage } from "./stage.js";
@@ -14,7 +14,7 @@ export class HttpCommunicator {
   readonly #call: HttpCall;
   readonly #decoder = new TextDecoder();
 
-  constructor(app: App, path = "/", options: HttpOptions = {}) {
+  constructor(app: App, path = "/", options: HttpCommunicatorOptions = {}) {
     this.session = sessionOf(options);
     this.#stage = new Stage(app, options);
     this.#call = new HttpCall(app, this.#stage, path, { ...options, session: this.session });

@@ -1,17 +1,18 @@
 import { checkOrigin } from "../middleware/origin.js";
 import type { App } from "../protocol/app.js";
 import { type HeaderList, RequestHeaders } from "../protocol/headers.js";
-import { plainSession, type Session, type User } from "../protocol/identity.js";
+import type { Session, User } from "../protocol/identity.js";
 import type { RequestHead } from "../server/engine.js";
 import { Host } from "../server/host.js";
 import { serverSettings } from "../server/settings.js";
 import { type Options, resolveSettings } from "../settings/setting.js";
+import { plainSession } from "./plain-session.js";
 import type { CommunicatorOptions, Stage } from "./stage.js";
 
 export type HeadersOption = Readonly<Record<string, string>> | HeaderList | Headers;
 
 /** Who is connecting, and the settings of the server that they reach. */
-export interface ClientOptions extends CommunicatorOptions, Options<typeof serverSettings> {
+export interface CallerOptions extends CommunicatorOptions, Options<typeof serverSettings> {
   readonly headers?: HeadersOption | undefined;
   /** The client's address. Default: 127.0.0.1. */
   readonly client?: string | undefined;
@@ -48,17 +49,17 @@ export function headOf(
   };
 }
 
-function isSession(given: ClientOptions["session"]): given is Session {
+function isSession(given: CallerOptions["session"]): given is Session {
   return typeof given?.login === "function";
 }
 
 /** The session that the options ask for. Without one, the app's `sessions()` does its own work. */
-export function sessionOf({ session, user }: ClientOptions): Session | undefined {
+export function sessionOf({ session, user }: CallerOptions): Session | undefined {
   return session === undefined || isSession(session) ? session : plainSession(session, user);
 }
 
 /** A server without its engine, whose clients are all the one in `options`. */
-export async function openHost(app: App, stage: Stage, options: ClientOptions): Promise<Host> {
+export async function openHost(app: App, stage: Stage, options: CallerOptions): Promise<Host> {
   const settings = resolveSettings(serverSettings, options);
   const session = sessionOf(options);
   const user = options.user ?? session?.user;

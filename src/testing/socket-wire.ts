@@ -1,6 +1,5 @@
-import type { Closure } from "../consumers/websocket.js";
 import type { Frame } from "../layer/frame.js";
-import { NO_CLOSE_FRAME } from "../protocol/close-codes.js";
+import { type Closure, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import type { HeaderList } from "../protocol/headers.js";
 import type { Response, SocketWire } from "../server/engine.js";

@@ -1,19 +1,18 @@
 import { inspect } from "node:util";
 import { toFrameData } from "../consumers/encode.js";
-import type { Closure } from "../consumers/websocket.js";
 import type { App } from "../protocol/app.js";
-import { CloseCode } from "../protocol/close-codes.js";
+import { CloseCode, type Closure } from "../protocol/close-codes.js";
 import type { FrameData } from "../protocol/connection.js";
 import { MillraceError, quote } from "../protocol/errors.js";
 import type { Session } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
 import type { SocketListener } from "../server/engine.js";
 import type { Host } from "../server/host.js";
-import { type ClientOptions, headersOf, headOf, openHost, sessionOf, urlOf } from "./request.js";
+import { type CallerOptions, headersOf, headOf, openHost, sessionOf, urlOf } from "./request.js";
 import { type Handshake, MemorySocketWire } from "./socket-wire.js";
 import { Stage } from "./stage.js";
 
-export interface WebSocketOptions extends ClientOptions {
+export interface WebSocketCommunicatorOptions extends CallerOptions {
   /** The subprotocols to offer. */
   readonly subprotocols?: readonly string[] | undefined;
 }
@@ -24,14 +23,14 @@ export class WebSocketCommunicator {
   readonly session: Session | undefined;
   readonly #app: App;
   readonly #path: string;
-  readonly #options: WebSocketOptions;
+  readonly #options: WebSocketCommunicatorOptions;
   readonly #stage: Stage;
   readonly #wire: MemorySocketWire;
   #starting: Promise<void> | undefined;
   #host: Host | undefined;
   #listener: SocketListener | undefined;
 
-  constructor(app: App, path = "/", options: WebSocketOptions = {}) {
+  constructor(app: App, path = "/", options: WebSocketCommunicatorOptions = {}) {
     this.#app = app;
     this.#path = path;
     this.session = sessionOf(options);

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { checkedConcurrency } from "../consumers/concurrency.js";
 import type { ClaimLoop } from "../layer/jobs/claim-loop.js";
 import { ownerOf } from "../layer/names.js";
 import type { App } from "../protocol/app.js";
@@ -103,7 +104,7 @@ async function openLoop(
   }
   try {
     const accepted = await connect(app, scope, runtime);
-    const concurrency = wanted ?? accepted.concurrency ?? 1;
+    const concurrency = wanted ?? checkedConcurrency(accepted.concurrency) ?? 1;
     const { maxRetries = 10, durable = runtime.layer.fixedChannels.isDurable(channel) } = accepted;
     if (!(maxRetries >= 0)) throw new Error("maxRetries must be a number of at least 0");
     if (!durable) return new ChannelLoop(app, scope, runtime, concurrency, maxRetries);

@@ -1,4 +1,4 @@
-import type { Layer, LayerStats } from "millrace";
+import type { Layer, NodeStats } from "millrace";
 import { z } from "zod";
 
 const READINGS = "dashboard-readings";
@@ -14,7 +14,6 @@ const counts = z.object({
 const reading = z.object({ at: z.number(), counts, rates: counts.nullable() });
 const readings = z.record(z.string(), reading).catch({});
 
-type Node = LayerStats["nodes"][number];
 type Reading = z.infer<typeof reading>;
 type Counter = keyof z.infer<typeof counts>;
 
@@ -30,7 +29,7 @@ export interface NodeFigures {
 }
 
 /** Rates are taken for each process by its own clock, so one that comes or goes makes no spike. */
-function nextReading(node: Node, last: Reading | undefined): Reading {
+function nextReading(node: NodeStats, last: Reading | undefined): Reading {
   if (last && node.at <= last.at) return last;
   const rate = (name: Counter, from: Reading): number =>
     ((node[name] - from.counts[name]) * 1000) / (node.at - from.at);
@@ -45,7 +44,10 @@ function nextReading(node: Node, last: Reading | undefined): Reading {
 
 const sum = (values: readonly number[]): number => values.reduce((all, one) => all + one, 0);
 
-function figuresOf(nodes: readonly Node[], latest: Readonly<Record<string, Reading>>): Figures {
+function figuresOf(
+  nodes: readonly NodeStats[],
+  latest: Readonly<Record<string, Reading>>,
+): Figures {
   const known = nodes.flatMap(({ id }) => latest[id]?.rates ?? []);
   const rate = (name: Counter): number | null =>
     known.length > 0 ? sum(known.map((rates) => rates[name])) : null;

@@ -1,13 +1,11 @@
 import { createHash, randomInt } from "node:crypto";
-import type { Socket } from "millrace";
+import type { GroupOptions, Socket } from "millrace";
 import type { GatewaySettings } from "./settings.js";
 
 export const ANONYMOUS = "Anonymous";
 
 const ANONYMOUS_META = { name: ANONYMOUS };
 const MAX_LISTED_NAME = 200;
-
-type JoinOptions = NonNullable<Parameters<Socket["join"]>[1]>;
 
 export const nameOf = ({ user }: Socket): string => (user ? user.name || user.id : ANONYMOUS);
 
@@ -19,7 +17,7 @@ const digest = (value: unknown, content: string | Uint8Array = ""): string =>
     .slice(0, 22);
 
 /** A user's tabs are one presence, and each anonymous socket is its own. */
-function presenceOf(ws: Socket): JoinOptions["presence"] {
+function presenceOf(ws: Socket): GroupOptions["presence"] {
   if (!ws.user) return { id: randomInt(2 ** 47).toString(36), meta: ANONYMOUS_META };
   const { id } = ws.user;
   return {
@@ -30,7 +28,7 @@ function presenceOf(ws: Socket): JoinOptions["presence"] {
 }
 
 /** Gives the history and presence with which a socket joins its groups. */
-export function membership(values: GatewaySettings): (ws: Socket) => JoinOptions {
+export function membership(values: GatewaySettings): (ws: Socket) => GroupOptions {
   const { history: count, historySeconds: seconds, historyBytes: bytes } = values;
   const history = count > 0 && { count, seconds, bytes };
   return (ws) => ({ history: ws.layer.keepsHistory && history, presence: presenceOf(ws) });

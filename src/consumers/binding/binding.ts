@@ -2,7 +2,7 @@ import type { App } from "../../protocol/app.js";
 import type { Layer } from "../../protocol/layer.js";
 import { type WebSocketConsumer, websocket } from "../websocket.js";
 import { parseRequest, type Writes, write } from "./inbound.js";
-import { CHANGE_EVENT, type Change, type Model, publishChange } from "./outbound.js";
+import { type BindingChange, type BindingModel, CHANGE_EVENT, publishChange } from "./outbound.js";
 
 export interface BindingConsumer<Row, Create, Update>
   extends Writes<Row, Create, Update>,
@@ -10,13 +10,13 @@ export interface BindingConsumer<Row, Create, Update>
 
 export interface Binding<Row> {
   /** Tells each group what a change means for it. Call it after the change is committed. */
-  changed(layer: Layer, change: Change<Row>): Promise<void>;
+  changed(layer: Layer, change: BindingChange<Row>): Promise<void>;
   /** An app that sends this model's changes to the groups that `connect` joins, and takes clients' writes. */
   consumer<Create = never, Update = never>(consumer: BindingConsumer<Row, Create, Update>): App;
 }
 
 /** Keeps clients in step with the rows of a table, whatever stores them. */
-export function binding<Row extends object>(definition: Model<Row>): Binding<Row> {
+export function binding<Row extends object>(definition: BindingModel<Row>): Binding<Row> {
   const changed: Binding<Row>["changed"] = (layer, change) =>
     publishChange(definition, layer, change);
   return {

@@ -2,12 +2,12 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { FrameData } from "../../protocol/connection.js";
 import { describeIssues } from "../schema.js";
 import type { Socket } from "../socket.js";
-import type { Change, PrimaryKey } from "./outbound.js";
+import type { BindingChange, PrimaryKey } from "./outbound.js";
 
 type Awaitable<T> = T | Promise<T>;
 
 /** What a client wants to do, after validation. */
-export type Attempt<Row, Create, Update> =
+export type BindingAttempt<Row, Create, Update> =
   | { readonly action: "create"; readonly data: Create }
   | { readonly action: "update"; readonly row: Row; readonly data: Update }
   | { readonly action: "delete"; readonly row: Row };
@@ -15,7 +15,7 @@ export type Attempt<Row, Create, Update> =
 /** How clients' changes are checked and stored. An action that is left out is refused. */
 export interface Writes<Row, Create, Update> {
   /** Nothing is written unless this returns true. */
-  readonly allow?: (ws: Socket, attempt: Attempt<Row, Create, Update>) => Awaitable<boolean>;
+  readonly allow?: (ws: Socket, attempt: BindingAttempt<Row, Create, Update>) => Awaitable<boolean>;
   readonly find?: (pk: PrimaryKey) => Awaitable<Row | undefined | null>;
   readonly create?: {
     readonly schema: StandardSchemaV1<unknown, Create>;
@@ -56,8 +56,8 @@ export async function write<Row, Create, Update>(
   writes: Writes<Row, Create, Update>,
   ws: Socket,
   { action, pk, data }: WriteRequest,
-): Promise<Change<Row> | { readonly error: string }> {
-  const allowed = async (attempt: Attempt<Row, Create, Update>): Promise<boolean> =>
+): Promise<BindingChange<Row> | { readonly error: string }> {
+  const allowed = async (attempt: BindingAttempt<Row, Create, Update>): Promise<boolean> =>
     (await writes.allow?.(ws, attempt)) === true;
 
   if (action === "create") {

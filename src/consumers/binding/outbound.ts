@@ -4,7 +4,8 @@ export const CHANGE_EVENT = "binding.change";
 
 export type PrimaryKey = string | number;
 
-export interface Model<Row extends object> {
+/** A table, as its clients see it. */
+export interface BindingModel<Row extends object> {
   /** Tells this model's frames from another's on one socket. */
   readonly model: string;
   readonly pk: (row: Row) => PrimaryKey;
@@ -15,15 +16,15 @@ export interface Model<Row extends object> {
 }
 
 /** A row as it was and as it is. One that was created has no `before`, and one that was deleted no `after`. */
-export interface Change<Row> {
+export interface BindingChange<Row> {
   readonly before?: Row | undefined;
   readonly after?: Row | undefined;
 }
 
 export async function publishChange<Row extends object>(
-  { model, pk, fields, groups }: Model<Row>,
+  { model, pk, fields, groups }: BindingModel<Row>,
   layer: Layer,
-  { before, after }: Change<Row>,
+  { before, after }: BindingChange<Row>,
 ): Promise<void> {
   const sightOf = (row: Row | undefined): Set<string> =>
     new Set(row && Array.from(groups(row), (group) => group.normalize("NFC")));

@@ -4,7 +4,7 @@ import type { Connection } from "../redis/connection.js";
 let lastScore = 0;
 
 /** Seconds by this machine's clock, as Python scores. Always rising, since a tie sorts at random. */
-export function nextScore(): number {
+function nextScore(): number {
   lastScore = Math.max(Date.now() / 1000, lastScore + 1e-6);
   return lastScore;
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { LayerGap } from "../../protocol/events.js";
+import type { GapReason } from "../../protocol/events.js";
 import { epochOf, isAfter, type Position } from "../../protocol/position.js";
 import type { History, HistoryLimits, HistoryPage, Stamp } from "../backend.js";
 import { ENTRY_BYTES } from "../backlog.js";
@@ -182,7 +182,7 @@ export class Feed {
     for (const follower of this.followers) follower.reach(this.group, head);
   }
 
-  #gap(reason: LayerGap["reason"]): void {
+  #gap(reason: GapReason): void {
     for (const follower of this.followers) follower.gap(reason);
   }
 }

@@ -1,4 +1,4 @@
-import type { LayerGap } from "../../protocol/events.js";
+import type { GapReason } from "../../protocol/events.js";
 import type { Position } from "../../protocol/position.js";
 import type { Delivery } from "../delivery.js";
 
@@ -6,7 +6,7 @@ import type { Delivery } from "../delivery.js";
 export interface Follower {
   readonly name: string | undefined;
   deliver(delivery: Delivery): void;
-  gap(reason: LayerGap["reason"]): void;
+  gap(reason: GapReason): void;
   /** It has been given all that it is going to get of the group, up to this position. */
   reach(group: string, position: Position): void;
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { LayerGap } from "../../protocol/events.js";
+import type { GapReason } from "../../protocol/events.js";
 import { isAfter, type Position } from "../../protocol/position.js";
 import { ENTRY_BYTES } from "../backlog.js";
 import type { Delivery } from "../delivery.js";
@@ -41,7 +41,7 @@ export class Replay implements Follower {
     this.#keep(delivery.position, delivery.size, () => this.#member.deliver(delivery));
   }
 
-  gap(reason: LayerGap["reason"]): void {
+  gap(reason: GapReason): void {
     this.#keep(undefined, 0, () => this.#member.gap(reason));
   }
 

@@ -209,7 +209,7 @@ export class ClaimLoop {
     } catch (error) {
       if (!message) return { reason: `undecodable: ${messageOf(error)}`, final: true };
       this.#policy.telemetry.failed(error, { channel: this.#channel, type: message.event.type });
-      return { reason: reasonOf(error) };
+      return { reason: messageOf(error) };
     }
   }
 
@@ -218,14 +218,5 @@ export class ClaimLoop {
     const { backoffMs, maxBackoffMs } = this.#policy;
     const full = Math.min(backoffMs * 2 ** Math.min(retries, 50), maxBackoffMs);
     return Math.ceil(full * (1 - Math.random() / 4));
-  }
-}
-
-/** A handler may throw anything, even what cannot be made text. */
-function reasonOf(error: unknown): string {
-  try {
-    return String(messageOf(error));
-  } catch {
-    return "its handler threw";
   }
 }

@@ -68,6 +68,7 @@ export const BEATS_PER_HOLD = 5;
  */
 export const GRACE = { silence: 0.4, minMs: 2000 } as const;
 
+/** The reason of a dead letter whose last hold lapsed. */
 export const LAPSED = "its worker died or fell silent";
 
 /**

@@ -1,5 +1,6 @@
 import type { Client, QueryResultRow } from "pg";
-import { InvalidSetting, LayerUnavailable, messageOf } from "../../protocol/errors.js";
+import { authorityOf } from "../../protocol/authority.js";
+import { codeOf, InvalidSetting, LayerUnavailable, messageOf } from "../../protocol/errors.js";
 import type { BackendContext } from "../backend.js";
 import { ensureSchema, invoke } from "./schema.js";
 
@@ -163,7 +164,7 @@ export class Connection {
   }
 
   get #label(): string {
-    return `PostgreSQL at ${this.#client.host}:${this.#client.port}`;
+    return `PostgreSQL at ${authorityOf(this.#client)}`;
   }
 
   #silence(): Error {
@@ -176,9 +177,6 @@ export class Connection {
   }
 }
 
-const codeOf = (error: unknown): unknown =>
-  error instanceof Error && "code" in error ? error.code : undefined;
-
 /** The other fields of pg's errors can quote rows, and those are users' messages. */
 const plain = (error: unknown): Error =>
-  Object.assign(new Error(messageOf(error) || String(codeOf(error))), { code: codeOf(error) });
+  Object.assign(new Error(messageOf(error) || codeOf(error)), { code: codeOf(error) || undefined });

@@ -42,11 +42,6 @@ const FORMS = {
 const TLS_OPTIONS = ["ca", "cert", "key", "servername"];
 const SENTINEL_OPTIONS = ["sentinelUser", "sentinelPassword"];
 
-/** Names a server in errors and logs. */
-export function labelOf({ host, port }: Endpoint): string {
-  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
-}
-
 export function parseAddress(text: string): Address {
   const kind = (["sentinel", "cluster"] as const).find((name) =>
     text.replace(/^rediss?/, "").startsWith(`+${name}:`),

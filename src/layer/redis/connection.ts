@@ -1,10 +1,11 @@
 import { isIP } from "node:net";
 import type { Writable } from "node:stream";
 import { Redis, type RedisOptions } from "ioredis";
+import { authorityOf } from "../../protocol/authority.js";
 import { LayerUnavailable, messageOf } from "../../protocol/errors.js";
 import { settlesWithin } from "../../protocol/promises.js";
 import type { BackendContext } from "../backend.js";
-import { type Access, type Endpoint, labelOf } from "./address.js";
+import type { Access, Endpoint } from "./address.js";
 import type { Argument, Link } from "./link.js";
 import { type ScriptName, type Scripts, serverScripts } from "./scripts.js";
 import { Turn } from "./turn.js";
@@ -203,7 +204,7 @@ export class Connection implements Link {
   }
 
   get #label(): string {
-    return `Redis at ${labelOf(this.#endpoint)}`;
+    return `Redis at ${authorityOf(this.#endpoint)}`;
   }
 
   async #admit({ admit }: ConnectionOptions): Promise<void> {

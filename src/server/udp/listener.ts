@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ENTRY_BYTES } from "../../layer/backlog.js";
 import type { App } from "../../protocol/app.js";
+import { authorityOf } from "../../protocol/authority.js";
 import { messageOf, StartupFailed } from "../../protocol/errors.js";
 import { settlesWithin } from "../../protocol/promises.js";
 import type { Runtime } from "../../runtime/runtime.js";
@@ -39,7 +40,7 @@ export class UdpListener implements SessionHost {
     } catch (cause) {
       socket?.close();
       throw new StartupFailed(
-        `Cannot take UDP on ${host}:${udpPort}: ${messageOf(cause)}; set HOST or MILLRACE_UDP_PORT`,
+        `Cannot take UDP on ${authorityOf({ host, port: udpPort })}: ${messageOf(cause)}; set HOST or MILLRACE_UDP_PORT`,
         { cause },
       );
     }

@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { messageOf, StartupFailed } from "../../protocol/errors.js";
+import { codeOf, messageOf, StartupFailed } from "../../protocol/errors.js";
 import { MAX_HEAD_BYTES } from "../settings.js";
 
 // The part of uWebSockets.js that is used, stated here so that a build needs neither package.
@@ -46,7 +46,7 @@ export interface UwsSocket<UserData = unknown> {
   end(code: number, reason: string): void;
 }
 
-export interface UwsBehaviour<UserData> {
+interface UwsBehaviour<UserData> {
   maxPayloadLength: number;
   compression: number;
   maxBackpressure: number;
@@ -87,8 +87,8 @@ export function loadUws(): { readonly uws: Uws; readonly from: string } {
     try {
       return { uws: require(from), from };
     } catch (error) {
-      const absent = error instanceof Error && "code" in error && error.code === "MODULE_NOT_FOUND";
-      if (!absent) reason = `${from}: ${messageOf(error).replace(/\s+/g, " ")}`;
+      if (codeOf(error) !== "MODULE_NOT_FOUND")
+        reason = `${from}: ${messageOf(error).replace(/\s+/g, " ")}`;
     }
   }
   throw new StartupFailed(`uWebSockets.js does not load here: ${reason}`);

@@ -26,7 +26,7 @@ function variablesOf(command) {
   const found = [...help.matchAll(/\[([A-Z_]+)(?:, default ([^\]]+))?\]/g)];
   return Object.fromEntries(found.map(([, name, value]) => [name, value]));
 }
-export const DEFAULTS = { serve: variablesOf("serve"), worker: variablesOf("worker") };
+const DEFAULTS = { serve: variablesOf("serve"), worker: variablesOf("worker") };
 
 const KNOWN = [
   ...Object.keys({ ...DEFAULTS.serve, ...DEFAULTS.worker }),

@@ -11,7 +11,7 @@ export const QUIET = { PYTHONDONTWRITEBYTECODE: "1", PYTHONUNBUFFERED: "1" };
 
 const FOLDER = `${ROOT}test/slow/django/python`;
 
-export const LAYERS = {
+const LAYERS = {
   core: { scheme: "channels-redis", backend: "channels_redis.core.RedisChannelLayer" },
   pubsub: {
     scheme: "channels-redis+pubsub",

@@ -1,9 +1,9 @@
-import { type Backend, type BackendFactory, groupTopic } from "millrace";
+import { type Backend, type BackendFactory, type Bus, groupTopic } from "millrace/backend";
 import { layerConformance } from "millrace/testing";
 
 declare const inner: Backend;
 
-const bus: Backend["bus"] = {
+const bus: Bus = {
   ...inner.bus,
   broadcast: (group, bytes) => inner.bus.publish(groupTopic(group), bytes).then(() => []),
 };

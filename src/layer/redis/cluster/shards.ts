@@ -1,7 +1,8 @@
+import { authorityOf } from "../../../protocol/authority.js";
 import { LayerUnavailable, messageOf } from "../../../protocol/errors.js";
 import { settlesWithin } from "../../../protocol/promises.js";
 import type { BackendContext } from "../../backend.js";
-import { type Address, type Endpoint, labelOf } from "../address.js";
+import type { Address, Endpoint } from "../address.js";
 import { Connection } from "../connection.js";
 import { type Layout, layoutAt } from "./layout.js";
 import { SLOTS } from "./slots.js";
@@ -91,7 +92,9 @@ export class Shards {
   /** Tries the URL's nodes and all that were last known, replicas too. */
   async #askAround(): Promise<Layout> {
     const { endpoints, access } = this.#address;
-    const distinct = new Map([...endpoints, ...this.#nodes].map((node) => [labelOf(node), node]));
+    const distinct = new Map(
+      [...endpoints, ...this.#nodes].map((node) => [authorityOf(node), node]),
+    );
     const nodes = [...distinct.values()].map((node) => new Connection(node, access, this.#context));
     try {
       return await Promise.any(nodes.map((node) => node.connect().then(() => layoutAt(node))));
@@ -111,7 +114,7 @@ export class Shards {
     this.#owners.fill(undefined);
     const opening: Promise<void>[] = [];
     for (const { from, to, master } of ranges) {
-      const label = labelOf(master);
+      const label = authorityOf(master);
       let shard = this.#shards.get(label) ?? before.get(label);
       if (!shard) {
         shard = this.#hooks.create(master);

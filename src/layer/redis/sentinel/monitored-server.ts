@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Redis } from "ioredis";
+import { authorityOf } from "../../../protocol/authority.js";
 import type { BackendContext } from "../../backend.js";
-import { type Address, labelOf } from "../address.js";
+import type { Address } from "../address.js";
 import type { Keys } from "../keys.js";
 import { Server } from "../server.js";
 import { POLL_MS, Watch } from "./watch.js";
@@ -21,7 +22,7 @@ export class MonitoredServer extends Server {
     super(address, keys, context, { admit: (redis) => this.#admit(redis) });
     this.#watch = new Watch(address, context, (master) => {
       if (this.link.state !== "new") {
-        context.log.warn({}, `the sentinels have made ${labelOf(master)} the master`);
+        context.log.warn({}, `the sentinels have made ${authorityOf(master)} the master`);
         this.#settledAt = performance.now() + HANDOVER_MS;
       }
       for (const connection of this.connections) connection.moveTo(master);

@@ -1,7 +1,8 @@
+import { authorityOf } from "../../../protocol/authority.js";
 import { LayerUnavailable, messageOf } from "../../../protocol/errors.js";
 import { settlesWithin } from "../../../protocol/promises.js";
 import type { BackendContext } from "../../backend.js";
-import { type Address, type Endpoint, labelOf } from "../address.js";
+import type { Address, Endpoint } from "../address.js";
 import { Connection } from "../connection.js";
 
 export const POLL_MS = 250;
@@ -106,5 +107,5 @@ export class Watch {
 }
 
 function agree(one: Answer, other: Answer): boolean {
-  return labelOf(one.master) === labelOf(other.master);
+  return authorityOf(one.master) === authorityOf(other.master);
 }

@@ -1,0 +1,45 @@
+import { hostname } from "node:os";
+import type { LayerStats, NodeStats } from "../protocol/layer.js";
+import type { Leases } from "./backend.js";
+import type { ChannelLayer } from "./channel-layer.js";
+import { TIMERS_CHANNEL } from "./jobs/timers.js";
+import { ownerOf } from "./names.js";
+
+/** What this process tells the others of itself, with each renewal of its lease. */
+export function describeNode(layer: ChannelLayer): NodeStats {
+  return {
+    id: layer.node,
+    host: hostname(),
+    pid: process.pid,
+    ...layer.telemetry.figures(),
+    roundTripSeconds: layer.probe.roundTripSeconds,
+    channels: layer.fixedChannels.read.filter((channel) => channel !== TIMERS_CHANNEL),
+  };
+}
+
+export async function gatherStats(
+  layer: ChannelLayer,
+  leases: Leases,
+  channels: readonly string[] | undefined,
+): Promise<LayerStats> {
+  const nodes = (await leases.nodes())
+    .map((text): NodeStats => JSON.parse(text))
+    .map((node) => (node.id === layer.node ? describeNode(layer) : node));
+  const names = new Set(channels ?? nodes.flatMap((node) => node.channels));
+  const measured = Array.from(names, async (channel) => {
+    ownerOf(channel);
+    return [channel, await layer.fixedChannels.measure(channel)] as const;
+  });
+  const [entries, timers] = await Promise.all([
+    Promise.all(measured),
+    channels ? undefined : layer.fixedChannels.measure(TIMERS_CHANNEL),
+  ]);
+  if (timers && timers.depth + timers.delayed + timers.held + timers.dead > 0)
+    entries.push([TIMERS_CHANNEL, timers]);
+  return {
+    channels: Object.fromEntries(entries),
+    nodes,
+    local: layer.local,
+    dropped: { ...layer.telemetry.drops },
+  };
+}
