@@ -1,13 +1,22 @@
 MILLRACE := node dist/cli/main.js
-INSTALLED := node_modules/.package-lock.json
+NEED_VENV := @python3 -c 'import ensurepip' 2>/dev/null || \
+	infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
+
 OTHER_NODES := $(foreach major,22 24,.cache/node-$(major)/node_modules/node/bin/node)
 KUBECTL := .cache/kubectl/kubectl
 K8S_VALIDATE := .cache/kubernetes-validate/bin/kubernetes-validate
 DJANGO := .cache/django/installed
+BENCH_PEERS := $(addprefix .cache/bench/,npm/node_modules/bullmq/package.json channels/installed go/centrifugo)
 
-.PHONY: reload loadtest
-.PHONY: secrets k8s-secrets test-image
-.PHONY: run cluster cluster-down build lint format test test-slow test-all bench
+.PHONY: help run cluster reload cluster-down install build lint format settings-docs api-report \
+	test test-slow test-all test-image manifest-tools \
+	loadtest scale soak bench bench-peers bench-docs secrets k8s-secrets
+
+help:
+	@awk '/^### / { print "\n" substr($$0, 5) } \
+		/^## / { at = index($$0, ":"); printf "  %-14s%s\n", substr($$0, 4, at - 4), substr($$0, at + 2) }' Makefile
+
+### Run
 
 ## run: one gateway on the memory layer, with its workers in the same process
 run: build
@@ -24,31 +33,43 @@ reload: build
 	@node infra/cluster/main.mjs reload
 
 ## cluster-down: drain and stop that cluster
-cluster-down: $(INSTALLED)
+cluster-down: install
 	@node infra/cluster/main.mjs down
 
+### Develop
+
+## install: the npm packages, unless those of the lock file are there already
+install:
+	@node infra/install-packages.mjs
+
 ## build: compile and type-check the package and the services
-build: $(INSTALLED)
+build: install
 	@node infra/build.mjs
 
-## lint: Biome on all code, the import-direction rule, and the k6 entries' types
-lint: $(INSTALLED)
+## lint: Biome on all code, the import-direction rule, dead code, and the k6 entries' types
+lint: install
 	npx biome ci --error-on-warnings .
 	node infra/lint-imports.mjs
+	npx knip
 	npx tsc -p loadtest/k6
 
-format: $(INSTALLED)
+## format: let Biome mend what it can
+format: install
 	npx biome check --write .
 
-.PHONY: settings-docs
 ## settings-docs: rewrite docs/settings.md from the declarations
 settings-docs: build
 	node infra/settings-page.mjs >docs/settings.md
 
+## api-report: rewrite the report of exports, commands, flags and variables that test compares
+api-report: build
+	npx vitest run test/compatibility/api.test.ts --update
+
+### Test
+
 ## test: lint, types and tests
 test: lint build
-	@infra/install-system.sh redis-server nginx chromium
-	@infra/install-system.sh openssl
+	@infra/install-system.sh redis-server nginx openssl chromium
 	npx vitest run --project '!slow'
 
 ## test-slow: the suites in test/slow/, one at a time
@@ -58,7 +79,60 @@ test-slow: build $(OTHER_NODES) manifest-tools $(DJANGO)
 	@infra/install-system.sh '/usr/lib/postgresql/*/bin/initdb=postgresql'
 	npx vitest run --project slow --no-file-parallelism
 
-.PHONY: manifest-tools
+## test-all: test, and then test-slow
+test-all: test
+	@$(MAKE) --no-print-directory test-slow
+
+## test-image: build the Dockerfile with buildah, and chat through it; needs root, and is not in CI
+test-image: build
+	@infra/install-system.sh debootstrap buildah redis-server
+	infra/image/build.sh $(ARGS)
+	npx vitest run --config test/image/vitest.config.ts
+
+### Measure
+
+## loadtest: six scenarios with thresholds, on a cluster of its own or on LOADTEST_URL
+loadtest: build
+	@$(if $(LOADTEST_URL),,infra/install-system.sh redis-server nginx)
+	@exec node loadtest/main.js
+
+## scale: hold 100,000 sockets, and check that costs stay flat; one part with ARGS=groups
+scale: build
+	@infra/install-system.sh redis-server
+	@exec node loadtest/scale/main.js $(ARGS)
+
+## soak: ten minutes of churn, which must leave the heaps level and every count at zero
+soak: build
+	@infra/install-system.sh redis-server
+	@exec node loadtest/scale/soak/main.js $(ARGS)
+
+## bench: Millrace beside its peers; one row with ARGS="--workloads pairs --rounds 1"
+bench: build
+	@infra/install-system.sh redis-server
+	@node loadtest/bench/main.js $(ARGS)
+
+## bench-peers: install BullMQ, Django Channels and Centrifugo (which needs Go), for bench
+bench-peers:
+	@$(MAKE) --no-print-directory --keep-going $(BENCH_PEERS)
+
+## bench-docs: put the last bench's tables and chart in docs/performance.md
+bench-docs: install
+	@node loadtest/bench/document.js $(ARGS)
+
+### Deploy
+
+## secrets: make the secrets of a deployment, in .env
+secrets:
+	@infra/secrets.sh .env
+
+## k8s-secrets: the same, and store them in the cluster of kubectl's current context
+k8s-secrets: secrets
+	kubectl apply -f k8s/base/namespace.yaml
+	kubectl create secret generic millrace --namespace millrace --from-env-file .env \
+		--dry-run=client -o yaml | kubectl apply --server-side -f -
+
+# What the slow suites and the benchmark need, kept in .cache/
+
 manifest-tools: $(KUBECTL) $(K8S_VALIDATE)
 	@infra/install-system.sh docker-compose
 
@@ -71,88 +145,29 @@ $(KUBECTL):
 	chmod +x $@
 
 $(K8S_VALIDATE):
-	@python3 -c 'import ensurepip' 2>/dev/null || \
-		infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
+	$(NEED_VENV)
 	python3 -m venv .cache/kubernetes-validate
 	$(@D)/pip install --quiet kubernetes-validate==1.37.0
 
 # The current releases, on purpose. Delete .cache/django to take newer ones.
 $(DJANGO): examples/django/requirements.txt
-	@python3 -c 'import ensurepip' 2>/dev/null || \
-		infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
+	$(NEED_VENV)
 	python3 -m venv $(@D)
 	$(@D)/bin/pip install --quiet --upgrade --requirement $< cryptography ruff
 	@touch $@
-
-## test-image: build the Dockerfile with buildah, and chat through it; needs root, and is not in CI
-test-image: build
-	@infra/install-system.sh debootstrap buildah redis-server
-	infra/image/build.sh $(ARGS)
-	npx vitest run --config test/image/vitest.config.ts
-
-## secrets: make the secrets of a deployment, in .env
-secrets:
-	@infra/secrets.sh .env
-
-## k8s-secrets: the same, and store them in the cluster of kubectl's current context
-k8s-secrets: secrets
-	kubectl apply -f k8s/base/namespace.yaml
-	kubectl create secret generic millrace --namespace millrace --from-env-file .env \
-		--dry-run=client -o yaml | kubectl apply --server-side -f -
-
-## test-all: test, and then test-slow
-test-all: test
-	@$(MAKE) --no-print-directory test-slow
 
 .cache/node-%/node_modules/node/bin/node:
 	npm install --ignore-scripts --no-save --no-bin-links --prefix .cache/node-$* \
 		node@npm:node-$$(node -p 'process.platform + "-" + process.arch')@$*
 
-## loadtest: six scenarios with thresholds, on a cluster of its own or on LOADTEST_URL
-loadtest: build
-	@$(if $(LOADTEST_URL),,infra/install-system.sh redis-server nginx)
-	@exec node loadtest/main.js
-
-## bench: Millrace beside its peers; one row with ARGS="--workloads pairs --rounds 1"
-bench: build
-	@infra/install-system.sh redis-server
-	@node loadtest/bench/main.js $(ARGS)
-
-.PHONY: scale soak
-## scale: hold 100,000 sockets, and check that costs stay flat; one part with ARGS=groups
-scale: build
-	@infra/install-system.sh redis-server
-	@exec node loadtest/scale/main.js $(ARGS)
-
-## soak: ten minutes of churn, which must leave the heaps level and every count at zero
-soak: build
-	@infra/install-system.sh redis-server
-	@exec node loadtest/scale/soak/main.js $(ARGS)
-
-.PHONY: bench-peers bench-docs
-BENCH_PEERS := $(addprefix .cache/bench/,npm/node_modules/bullmq/package.json channels/installed go/centrifugo)
-
-## bench-peers: install BullMQ, Django Channels and Centrifugo (which needs Go), for bench
-bench-peers:
-	@$(MAKE) --no-print-directory --keep-going $(BENCH_PEERS)
-
-## bench-docs: put the last bench's tables and chart in docs/performance.md
-bench-docs: $(INSTALLED)
-	@node loadtest/bench/document.js $(ARGS)
-
 .cache/bench/npm/node_modules/bullmq/package.json:
 	npm install --ignore-scripts --no-save --prefix .cache/bench/npm bullmq@6.7.12 ioredis@6.2.0
 
 .cache/bench/channels/installed:
-	@python3 -c 'import ensurepip' 2>/dev/null || \
-		infra/install-system.sh '/usr/lib/python3*/ensurepip=python3-venv'
+	$(NEED_VENV)
 	python3 -m venv $(@D)
 	$(@D)/bin/pip install --quiet channels==4.3.2 channels-redis==4.3.0 'uvicorn[standard]==0.58.0'
 	@touch $@
 
 .cache/bench/go/centrifugo:
 	GOBIN=$(abspath $(@D)) go install github.com/centrifugal/centrifugo/v6@v6.9.1
-
-$(INSTALLED): package-lock.json
-	npm ci --ignore-scripts
-	@touch $@
