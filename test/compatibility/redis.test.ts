@@ -1,0 +1,30 @@
+import { execFileSync } from "node:child_process";
+import { WebSocketCommunicator } from "millrace/testing";
+import { describe, expect, test } from "vitest";
+import { useRedis } from "../support/redis.js";
+import { open, readBack } from "./read-back.js";
+import { app, readSample, VARIANTS } from "./sample.js";
+
+const redis = useRedis();
+const sample = readSample(new URL("redis-1.txt", import.meta.url));
+
+async function load() {
+  const input = `FLUSHALL\n${sample.script.replace(/^#.*\n/gm, "")}`;
+  const replies = execFileSync("redis-cli", ["-p", String(redis.port), "--no-raw"], { input });
+  expect(String(replies)).not.toMatch(/error|invalid/i);
+  return redis.url;
+}
+
+describe.each(VARIANTS)("$prefix data in Redis, of format 1", (variant) => {
+  readBack(sample, variant, load);
+
+  test("a history is replayed from a client's position, and goes on with no gap", async () => {
+    const layer = await open(await load(), variant);
+    const after = sample.kept(variant.prefix, "position");
+    await using socket = new WebSocketCommunicator(app, `/?after=${after}`, { layer });
+    await socket.connect();
+    await layer.groupSend("room", { type: "said", n: 4 });
+    for (const n of [2, 3, 4])
+      expect((await socket.receiveJson()).event).toEqual({ type: "said", n });
+  });
+});
