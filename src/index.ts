@@ -4,7 +4,7 @@ export type { BindingChange, BindingModel, PrimaryKey } from "./consumers/bindin
 export type { SocketGenerator } from "./consumers/generator.js";
 export type { EventHandlers, EventSource, Relays } from "./consumers/handlers.js";
 export { type HttpConsumer, http } from "./consumers/http.js";
-export type { HttpStream, ResponseOptions } from "./consumers/http-stream.js";
+export type { HttpKind, HttpStream, ResponseOptions } from "./consumers/http-stream.js";
 export { type LifespanConsumer, lifespan } from "./consumers/lifespan.js";
 export { type FetchContext, type FetchHandler, mount } from "./consumers/mount.js";
 export { multiplex } from "./consumers/multiplexer.js";
@@ -41,6 +41,7 @@ export type {
   Framing,
   HistoryOptions,
   JoinOptions,
+  Mark,
   Meter,
   Relay,
   Resumption,
@@ -65,7 +66,7 @@ export {
   TaskRefused,
   Unauthenticated,
 } from "./protocol/errors.js";
-export type { Event, GapReason } from "./protocol/events.js";
+export type { Event, GapReason, LayerMessage } from "./protocol/events.js";
 export { framed } from "./protocol/framed.js";
 export type { HeaderList, RequestHeaders } from "./protocol/headers.js";
 export type { Session, User } from "./protocol/identity.js";
@@ -87,13 +88,14 @@ export type {
   ChannelScope,
   HttpScope,
   LifespanScope,
+  RequestScope,
   Scope,
   SharedState,
   Task,
   UdpScope,
   WebSocketScope,
 } from "./protocol/scope.js";
-export type { Logger } from "./protocol/telemetry.js";
+export type { DropReason, Logger } from "./protocol/telemetry.js";
 export { channels } from "./routing/channels.js";
 export { paths } from "./routing/paths.js";
 export { protocols } from "./routing/protocols.js";

@@ -22,7 +22,7 @@ import { createDeadLetters } from "./jobs/dead-letters.js";
 import { dueOf, jobsOf } from "./jobs/due.js";
 import { Timers } from "./jobs/timers.js";
 import { Ledger } from "./ledger.js";
-import { checkKey, groupName, ownerOf } from "./names.js";
+import { checkChannel, checkKey, groupName, ownerOf } from "./names.js";
 import type { Parts } from "./parts.js";
 import { Presence } from "./presence.js";
 import { Probe } from "./probe.js";
@@ -188,7 +188,7 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   ): Promise<void> {
     const group = groupName(name);
     const except = options?.except;
-    if (except !== undefined) ownerOf(except);
+    if (except !== undefined) checkChannel(except);
     const key = options?.key;
     if (key !== undefined) checkKey(key);
     const message = { event, group, except, trace, key, history: options?.history };

@@ -33,13 +33,16 @@ export function isChannelName(name: string): boolean {
   return typeof name === "string" && name.length <= MAX_LENGTH && CHANNEL.test(name);
 }
 
+export function checkChannel(channel: string): void {
+  if (isChannelName(channel)) return;
+  throw new InvalidName(
+    `${quote(channel)} is no channel name: use 1 to ${MAX_LENGTH} ASCII letters, digits, "-", "_" and ".", with at most one "!" or "?"`,
+  );
+}
+
 /** Checks a channel's name. Returns the node that owns a process channel, or undefined if it is fixed. */
 export function ownerOf(channel: string): string | undefined {
-  if (!isChannelName(channel)) {
-    throw new InvalidName(
-      `${quote(channel)} is no channel name: use 1 to ${MAX_LENGTH} ASCII letters, digits, "-", "_" and ".", with at most one "!" or "?"`,
-    );
-  }
+  checkChannel(channel);
   const mark = channel.indexOf("!");
   return mark < 0 ? undefined : channel.slice(channel.lastIndexOf(".", mark) + 1, mark);
 }

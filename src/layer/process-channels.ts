@@ -3,7 +3,7 @@ import type { GapReason } from "../protocol/events.js";
 import type { ChannelLayer } from "./channel-layer.js";
 import type { Member } from "./groups.js";
 import { Mailbox } from "./mailbox.js";
-import { ownerOf } from "./names.js";
+import { checkChannel, ownerOf } from "./names.js";
 
 /** A channel that lives in this process: a connection's inbox, or a mailbox. */
 export interface ProcessChannel extends Member {
@@ -42,7 +42,7 @@ export class ProcessChannels {
 
   nameForMailbox(prefix: string): string {
     const name = `${prefix}.${this.#layer.node}!m${(++this.#lastId).toString(36)}`;
-    ownerOf(name);
+    checkChannel(name);
     return name;
   }
 

@@ -3,7 +3,7 @@ import type { LayerStats, NodeStats } from "../protocol/layer.js";
 import type { Leases } from "./backend.js";
 import type { ChannelLayer } from "./channel-layer.js";
 import { TIMERS_CHANNEL } from "./jobs/timers.js";
-import { ownerOf } from "./names.js";
+import { checkChannel } from "./names.js";
 
 /** What this process tells the others of itself, with each renewal of its lease. */
 export function describeNode(layer: ChannelLayer): NodeStats {
@@ -27,7 +27,7 @@ export async function gatherStats(
     .map((node) => (node.id === layer.node ? describeNode(layer) : node));
   const names = new Set(channels ?? nodes.flatMap((node) => node.channels));
   const measured = Array.from(names, async (channel) => {
-    ownerOf(channel);
+    checkChannel(channel);
     return [channel, await layer.fixedChannels.measure(channel)] as const;
   });
   const [entries, timers] = await Promise.all([

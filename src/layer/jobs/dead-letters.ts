@@ -1,7 +1,7 @@
 import { InvalidSetting } from "../../protocol/errors.js";
 import type { DeadLetters } from "../../protocol/layer.js";
 import type { UntypedEvent } from "../../protocol/layer-events.js";
-import { ownerOf } from "../names.js";
+import { checkChannel } from "../names.js";
 import type { Parts } from "../parts.js";
 import { jobsOf } from "./due.js";
 
@@ -23,7 +23,7 @@ export function createDeadLetters(parts: Parts): DeadLetters {
     ids: readonly string[] | "all",
     requeue: boolean,
   ): Promise<number> {
-    ownerOf(channel);
+    checkChannel(channel);
     const jobs = jobsOf(parts);
     if (ids !== "all" && !Array.isArray(ids))
       throw new InvalidSetting('Name dead letters by a list of ids, or "all"');
@@ -43,7 +43,7 @@ export function createDeadLetters(parts: Parts): DeadLetters {
 
   return {
     async list(channel, { offset = 0, limit = PAGE } = {}) {
-      ownerOf(channel);
+      checkChannel(channel);
       if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT)
         throw new InvalidSetting(`limit must be a whole number from 1 to ${MAX_LIMIT}`);
       if (!Number.isSafeInteger(offset) || offset < 0)
