@@ -8,6 +8,9 @@ K8S_VALIDATE := .cache/kubernetes-validate/bin/kubernetes-validate
 DJANGO := .cache/django/installed
 BENCH_PEERS := $(addprefix .cache/bench/,npm/node_modules/bullmq/package.json channels/installed go/centrifugo)
 
+# The .env that `make secrets` writes names the Redis of a deployment, which is not for these targets.
+export MILLRACE_ENV_FILE ?= off
+
 .PHONY: help run cluster reload cluster-down install build lint format settings-docs api-report \
 	test test-slow test-all test-image manifest-tools \
 	loadtest scale soak bench bench-peers bench-docs secrets k8s-secrets

@@ -4,9 +4,8 @@ import type { Configurable } from "../settings/configurable.js";
 import { addFlags, readSettings } from "./flags.js";
 import { loadApp } from "./load-app.js";
 
-/** Loads a module and builds its app from the command's flags and the environment. */
-export async function buildApp(command: Command, file: string): Promise<App> {
-  const module: Configurable = await loadApp(file);
+/** Builds a module's app from the command's flags and the environment. */
+export function buildApp(command: Command, module: Configurable): App {
   return module.build(readSettings(command, module.settings));
 }
 

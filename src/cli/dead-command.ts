@@ -32,7 +32,8 @@ function listCommand(): Command {
     .argument("<channel>")
     .option("--json", "print each as a line of JSON, with its event")
     .option("--offset <count>", "how many to skip", "0")
-    .option("--limit <count>", "how many to print, up to 1000", "100");
+    .option("--limit <count>", "how many to print, up to 1000", "100")
+    .addHelpText("after", "\nExample:\n  millrace dead list reminders --layer redis://localhost");
   addFlags(command, connectSettings);
 
   return command.action((channel: string, { json, offset, limit }: ListFlags) =>
@@ -52,7 +53,11 @@ function releaseCommand(verb: "requeue" | "delete", description: string, done: s
     .description(description)
     .argument("<channel>")
     .argument("[ids...]", "as list prints them")
-    .option("--all", "every dead letter of the channel");
+    .option("--all", "every dead letter of the channel")
+    .addHelpText(
+      "after",
+      `\nExample:\n  millrace dead ${verb} reminders --all --layer redis://localhost`,
+    );
   addFlags(command, connectSettings);
 
   return command.action(async (channel: string, given: string[], { all }: { all?: true }) => {

@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { InvalidSetting, messageOf } from "../protocol/errors.js";
 import {
   flagOf,
   type Options,
@@ -7,6 +8,7 @@ import {
   type Settings,
   variableOf,
 } from "../settings/setting.js";
+import { nearest } from "./nearest.js";
 
 function describe(name: string, setting: Setting<unknown>): string {
   const { default: fallback } = setting;
@@ -23,15 +25,31 @@ export function addFlags(command: Command, settings: Settings): void {
   }
 }
 
+/** `parseSetting`, with a suggestion from the words that the setting says it takes. */
+function parse(label: string, setting: Setting<unknown>, text: string): unknown {
+  try {
+    return parseSetting(label, setting, text);
+  } catch (cause) {
+    const words = (setting.expects.match(/[a-z]+/g) ?? []).filter((word) => {
+      const value = setting.parse(word);
+      return value !== undefined && typeof value !== "object" && setting.accepts(value);
+    });
+    const meant =
+      !setting.secret && nearest(text.trim(), words, (word) => (word.length > 4 ? 2 : 1));
+    if (!meant) throw cause;
+    throw new InvalidSetting(`${messageOf(cause)}; did you mean ${meant}?`, { cause });
+  }
+}
+
 /** The settings that were given. A flag wins over a variable, and an empty variable counts as unset. */
 export function readSettings<S extends Settings>(command: Command, settings: S): Options<S> {
   const flags = command.opts<Record<string, string | true | undefined>>();
   const given = Object.entries(settings).flatMap(([name, setting]) => {
     const variable = variableOf(name, setting);
     const flag = flags[name];
-    if (flag !== undefined) return [[name, parseSetting(flagOf(name), setting, String(flag))]];
+    if (flag !== undefined) return [[name, parse(flagOf(name), setting, String(flag))]];
     const text = process.env[variable];
-    return text?.trim() ? [[name, parseSetting(variable, setting, text)]] : [];
+    return text?.trim() ? [[name, parse(variable, setting, text)]] : [];
   });
   return Object.fromEntries(given);
 }

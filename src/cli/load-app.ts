@@ -1,9 +1,7 @@
-import { existsSync } from "node:fs";
-import { resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 import type { App } from "../protocol/app.js";
 import { StartupFailed } from "../protocol/errors.js";
 import { type Configurable, configurable } from "../settings/configurable.js";
+import { importFile } from "./import-file.js";
 
 function isConfigurable(value: unknown): value is Configurable {
   return typeof value === "object" && value !== null && "settings" in value && "build" in value;
@@ -19,18 +17,9 @@ function defaultOf(module: unknown): unknown {
     : undefined;
 }
 
-let readsTypeScript = false;
-
 /** Imports a module, in TypeScript or JavaScript, whose default export is an app. */
 export async function loadApp(file: string): Promise<Configurable> {
-  const path = resolve(file);
-  if (!existsSync(path)) throw new StartupFailed(`There is no file ${file}`);
-  if (/\.[cm]?tsx?$/.test(path) && !readsTypeScript) {
-    readsTypeScript = true;
-    (await import("tsx/esm/api")).register();
-    (await import("tsx/cjs/api")).register();
-  }
-  const exported = defaultOf(await import(pathToFileURL(path).href));
+  const exported = defaultOf(await importFile(file));
   // A module that was compiled to CommonJS has its default export one level down.
   const app = defaultOf(exported) ?? exported;
   if (isApp(app)) return configurable({}, () => app);

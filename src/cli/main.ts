@@ -1,33 +1,53 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { Command } from "commander";
-import { MillraceError } from "../protocol/errors.js";
-import { printable } from "../telemetry/terminal.js";
+import { messageOf } from "../protocol/errors.js";
 import { addAppFlags } from "./app-command.js";
+import { complaint, usageComplaint } from "./complaint.js";
 import { deadCommand } from "./dead-command.js";
+import { loadEnvFile } from "./env-file.js";
+import { initCommand } from "./init-command.js";
 import { sendCommand } from "./send-command.js";
 import { serveCommand } from "./serve-command.js";
 import { statusCommand } from "./status-command.js";
 import { tailCommand } from "./tail-command.js";
+import { testCommand } from "./test-command.js";
 import { workerCommand } from "./worker-command.js";
 
 const { version }: { version: string } = createRequire(import.meta.url)("../../package.json");
 
+function complainInOneLine(command: Command): void {
+  command.configureOutput({ outputError: (text) => console.error(usageComplaint(text)) });
+  command.commands.forEach(complainInOneLine);
+}
+
 async function main(args: string[]): Promise<void> {
+  // The watcher reads neither the app nor the env file, so each start finds both afresh.
+  if (args[0] === "serve" && args.includes("--watch")) {
+    const { runWatched } = await import("./watch.js");
+    return runWatched(args.filter((arg) => arg !== "--watch"));
+  }
+  loadEnvFile();
   const program = new Command("millrace")
     .description("Consumers, groups, a channel layer and background workers")
-    .version(version);
+    .version(version)
+    .addHelpText("after", "\nExample:\n  millrace init\n  millrace serve app.ts --watch")
+    .addCommand(initCommand());
   for (const command of [serveCommand(), workerCommand()]) {
     await addAppFlags(command, args);
     program.addCommand(command);
   }
-  for (const command of [statusCommand(), sendCommand(), tailCommand(), deadCommand()])
-    program.addCommand(command);
+  for (const make of [testCommand, statusCommand, sendCommand, tailCommand, deadCommand])
+    program.addCommand(make());
+  complainInOneLine(program);
   await program.parseAsync(args, { from: "user" });
 }
 
 main(process.argv.slice(2)).catch((error: unknown) => {
-  // Millrace's own errors say all that is needed. An app's error needs its stack.
-  console.error(error instanceof MillraceError ? `millrace: ${printable(error.message)}` : error);
+  console.error(complaint(messageOf(error)));
+  // Only the stacks: an error's other fields may hold a URL with its password.
+  if (process.env.MILLRACE_LOG_LEVEL === "debug")
+    for (let at = error; at instanceof Error; at = at.cause)
+      console.error(at.stack?.match(/^ +at .*/gm)?.join("\n") ?? "", "\n");
   process.exit(1);
 });

@@ -4,14 +4,18 @@ import { serve } from "../server/serve.js";
 import { startWorker } from "../worker/worker.js";
 import { buildApp } from "./app-command.js";
 import { addFlags, readSettings } from "./flags.js";
+import { loadApp } from "./load-app.js";
+import { refuseMistypedVariables } from "./mistyped-variables.js";
 import { openOps } from "./ops.js";
-import { serveCommandSettings } from "./settings.js";
+import { serveCommandSettings, sharedLayer } from "./settings.js";
+import { siblingsFrom } from "./siblings.js";
 import { supervise } from "./supervise.js";
 
 export function serveCommand(): Command {
   const command = new Command("serve")
     .description("Serve an app over WebSocket and HTTP")
     .argument("<app>", "a module whose default export is an app")
+    .option("--watch", "restart when the code or .env changes")
     .addHelpText(
       "after",
       "\nExample:\n  millrace serve app.ts --port 8000 --layer redis://localhost",
@@ -20,8 +24,13 @@ export function serveCommand(): Command {
 
   return command.action(async (file: string) => {
     const { workerApp, channels = [], ...options } = readSettings(command, serveCommandSettings);
-    const jobsApp = workerApp === undefined ? undefined : await buildApp(command, workerApp);
-    const app = await buildApp(command, file);
+    const jobs = workerApp === undefined ? undefined : await loadApp(workerApp);
+    const served = await loadApp(file);
+    refuseMistypedVariables(serveCommandSettings, served.settings, jobs?.settings ?? {});
+    const manager = siblingsFrom();
+    if (manager) sharedLayer(options.layer, `One of several nodes under ${manager}`);
+    const jobsApp = jobs && buildApp(command, jobs);
+    const app = buildApp(command, served);
     await supervise(async () => {
       const ops = await openOps(options);
       const server = await serve(app, { ...options, channels: jobsApp ? [] : channels });

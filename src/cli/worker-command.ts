@@ -3,6 +3,8 @@ import { coreOf } from "../layer/channel-layer.js";
 import { startWorker } from "../worker/worker.js";
 import { buildApp } from "./app-command.js";
 import { addFlags, readSettings } from "./flags.js";
+import { loadApp } from "./load-app.js";
+import { refuseMistypedVariables } from "./mistyped-variables.js";
 import { openOps } from "./ops.js";
 import { sharedLayer, workerCommandSettings } from "./settings.js";
 import { supervise } from "./supervise.js";
@@ -20,8 +22,10 @@ export function workerCommand(): Command {
 
   return command.action(async (file: string, channels: string[]) => {
     const options = readSettings(command, workerCommandSettings);
+    const jobs = await loadApp(file);
+    refuseMistypedVariables(workerCommandSettings, jobs.settings);
     const layer = sharedLayer(options.layer, "A worker", "or pass --channels to millrace serve");
-    const app = await buildApp(command, file);
+    const app = buildApp(command, jobs);
     await supervise(async () => {
       const ops = await openOps(options);
       const worker = await startWorker(app, { ...options, layer, channels });

@@ -8,6 +8,8 @@ export function launch(command, args, { env = {}, cwd = ROOT } = {}) {
   const inherited = Object.entries(process.env).filter(
     ([name]) => !/^(MILLRACE_|HOST$|PORT$)/.test(name),
   );
+  // The checkout may hold the .env of a deployment.
+  if (cwd === ROOT) inherited.push(["MILLRACE_ENV_FILE", "off"]);
   const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env } });
   const watchers = new Set<() => void>();
   let closed = false;
