@@ -256,10 +256,9 @@ function timeOut(connection: SocketConnection): void {
   connection.timeOut();
 }
 
-/** Cuts a close reason to what a frame holds, between characters. */
+/** Cuts a close reason to what a frame holds, between characters. Half of one would void the frame. */
 function fitted(reason: string): string {
-  return reason.slice(
-    0,
-    new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES)).read,
-  );
+  return reason
+    .slice(0, new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES)).read)
+    .toWellFormed();
 }
