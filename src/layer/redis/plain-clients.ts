@@ -58,10 +58,15 @@ export function plainClients(
     protocol: 2,
     connectTimeout: timeoutMs,
     socketTimeout: timeoutMs,
-    autoResendUnfulfilledCommands: false,
   } as const;
-  // Only the subscriber may hold commands while Redis is away, as it has just a few.
-  const publisher = new Guarded({ ...options, enableOfflineQueue: false, maxRetriesPerRequest: 0 });
+  // Only the subscriber may hold commands while Redis is away, as it has just a few. It must also
+  // send them again: ioredis renews only the subscriptions that Redis has confirmed.
+  const publisher = new Guarded({
+    ...options,
+    enableOfflineQueue: false,
+    autoResendUnfulfilledCommands: false,
+    maxRetriesPerRequest: 0,
+  });
   const subscriber = new Guarded({ ...options, maxRetriesPerRequest: null });
   for (const client of [publisher, subscriber]) {
     // The message alone, since ioredis hangs a command's arguments on its error.
