@@ -17,7 +17,7 @@ export const channelCapacitySetting: Setting<ChannelCapacity> = {
   expects: "a list of name=capacity pairs, each capacity at least 1",
   parse: (text) =>
     splitList(text).map((pair): CapacityRule => {
-      const [channels = "", capacity] = pair.split("=");
+      const [, channels = "", capacity] = /^([^=]*)=\s*(\d+)$/.exec(pair) ?? [];
       return [channels.trim(), Number(capacity)];
     }),
   accepts: (rules) =>

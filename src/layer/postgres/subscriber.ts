@@ -2,7 +2,7 @@ import type { BackendContext } from "../backend.js";
 import type { Connection } from "./connection.js";
 import { notifyChannel } from "./names.js";
 
-const PART = /^\d+ (\d+) (\d+) /;
+const PART = /^(\d+) (\d+) (\d+) /;
 
 /** Keeps the session listening to this process's topics, and joins the parts of their messages. */
 export class Subscriber {
@@ -11,6 +11,8 @@ export class Subscriber {
   /** By NOTIFY channel. */
   readonly #topics = new Map<string, string>();
   #parts: Buffer[] = [];
+  /** Of the message that those parts belong to. */
+  #serial: string | undefined;
 
   constructor(link: Connection, context: BackendContext) {
     this.#link = link;
@@ -32,9 +34,12 @@ export class Subscriber {
 
   /** One transaction sends all of a message's parts, so nothing comes between them. */
   hear(channel: string, payload: string): void {
-    const [header, part, last] = PART.exec(payload) ?? [];
-    if (part === "0") this.#parts = [];
-    if (!header || Number(part) !== this.#parts.length) {
+    const [header, serial, part, last] = PART.exec(payload) ?? [];
+    if (part === "0") {
+      this.#parts = [];
+      this.#serial = serial;
+    }
+    if (!header || serial !== this.#serial || Number(part) !== this.#parts.length) {
       this.#context.dropped("undecodable", 1, { channel });
       return;
     }
