@@ -9,6 +9,7 @@ export { type LifespanConsumer, lifespan } from "./consumers/lifespan.js";
 export { type FetchContext, type FetchHandler, mount } from "./consumers/mount.js";
 export { multiplex } from "./consumers/multiplexer.js";
 export type { GroupOptions } from "./consumers/peer.js";
+export { readJson } from "./consumers/read-json.js";
 export type { AcceptOptions, DenyOptions, Socket } from "./consumers/socket.js";
 export { type StaticFilesOptions, staticFiles } from "./consumers/static-files.js";
 export { type UdpConsumer, type UdpPeer, udp } from "./consumers/udp.js";

@@ -4,6 +4,7 @@ import type { Branch } from "../protocol/connection.js";
 import { InvalidSetting, NoRoute, ProtocolError, quote } from "../protocol/errors.js";
 import type { Event, WebSocketDisconnect, WebSocketReceive } from "../protocol/events.js";
 import { framed } from "../protocol/framed.js";
+import { isTooDeep, TOO_DEEP } from "../protocol/json.js";
 import { DONE } from "../protocol/promises.js";
 import type { WebSocketScope } from "../protocol/scope.js";
 import { parseStreamFrame, streamFraming } from "./stream-frames.js";
@@ -44,7 +45,9 @@ class Streams {
       await this.#tell({
         error: frame
           ? `no stream ${quote(frame.stream)} is open`
-          : 'expected {"stream": name, "payload": value}',
+          : typeof data === "string" && isTooDeep(data, 1)
+            ? `the frame is ${TOO_DEEP}`
+            : 'expected {"stream": name, "payload": value}',
       });
       if (id !== undefined) await this.send({ type: "websocket.ack", id });
     } else if (

@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { isTooDeep, TOO_DEEP } from "../protocol/json.js";
 
 /** Enough for a person to see what is wrong, however large the input was. */
 const MAX_PROBLEM_LENGTH = 300;
@@ -16,6 +17,7 @@ export function validateJson<Output>(
   schema: StandardSchemaV1<unknown, Output>,
   text: string,
 ): StandardSchemaV1.Result<Output> | Promise<StandardSchemaV1.Result<Output>> {
+  if (isTooDeep(text)) return { issues: [{ message: `the frame is ${TOO_DEEP}` }] };
   let value: unknown;
   try {
     value = JSON.parse(text);

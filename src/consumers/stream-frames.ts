@@ -1,5 +1,5 @@
 import type { FrameData, Framing } from "../protocol/connection.js";
-import { isJson } from "../protocol/json.js";
+import { isJson, isTooDeep } from "../protocol/json.js";
 
 const END_OF_NAME = 0;
 
@@ -22,6 +22,7 @@ export function parseStreamFrame(
     if (end < 0) return undefined;
     return { stream: Buffer.from(data.subarray(0, end)).toString(), data: data.subarray(end + 1) };
   }
+  if (isTooDeep(data, 1)) return undefined;
   try {
     const { stream, payload }: { stream?: unknown; payload?: unknown } = JSON.parse(data);
     if (typeof stream !== "string" || payload === undefined) return undefined;

@@ -1,7 +1,6 @@
 import { InvalidEvent, quote } from "../protocol/errors.js";
+import { MAX_DEPTH, TOO_DEEP } from "../protocol/json.js";
 import type { UntypedEvent } from "../protocol/layer-events.js";
-
-const MAX_DEPTH = 64;
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   if (typeof value !== "object" || value === null) return false;
@@ -34,7 +33,7 @@ function faultIn(value: unknown, depth: number): string | undefined {
       return ` is a ${typeof value}`;
   }
   if (value === null || value instanceof Uint8Array) return undefined;
-  if (depth > MAX_DEPTH) return ` is nested more than ${MAX_DEPTH} deep, or holds itself`;
+  if (depth > MAX_DEPTH) return ` is ${TOO_DEEP}, or holds itself`;
   if (Array.isArray(value)) {
     for (let index = 0; index < value.length; index++) {
       const fault = faultIn(value[index], depth + 1);

@@ -6,3 +6,36 @@ export function isJson(text: string): boolean {
     return false;
   }
 }
+
+/** How deep arrays and objects may nest, in what a client sends and in what the layer carries. */
+export const MAX_DEPTH = 64;
+
+export const TOO_DEEP = `nested more than ${MAX_DEPTH} deep`;
+
+/** Counts no further than one past `most`. */
+function occurrences(text: string, mark: string, most: number): number {
+  let count = 0;
+  for (let at = text.indexOf(mark); at >= 0 && count <= most; at = text.indexOf(mark, at + 1))
+    count++;
+  return count;
+}
+
+/**
+ * Asked before parsing, since a megabyte of brackets becomes half a million arrays, and overflows
+ * the stack of whatever walks them. `envelope` is the number of levels that are not the sender's own.
+ */
+export function isTooDeep(json: string, envelope = 0): boolean {
+  const limit = MAX_DEPTH + envelope;
+  if (json.length <= 2 * limit) return false;
+  if (occurrences(json, "[", limit) + occurrences(json, "{", limit) <= limit) return false;
+  let depth = 0;
+  let quoted = false;
+  for (let at = 0; at < json.length; at++) {
+    const character = json[at];
+    if (character === '"') quoted = !quoted;
+    else if (quoted) at += character === "\\" ? 1 : 0;
+    else if (character === "]" || character === "}") depth--;
+    else if ((character === "[" || character === "{") && ++depth > limit) return true;
+  }
+  return false;
+}

@@ -1,7 +1,7 @@
 import type { Socket } from "socket.io";
 import type { Frame } from "../layer/frame.js";
 import { CloseCode, NO_CLOSE_FRAME } from "../protocol/close-codes.js";
-import { isJson } from "../protocol/json.js";
+import { isJson, isTooDeep, TOO_DEEP } from "../protocol/json.js";
 import type { Response, SocketWire } from "../server/engine.js";
 import type { SocketConnection } from "../server/socket-connection.js";
 
@@ -130,17 +130,18 @@ export class SocketIoWire implements SocketWire {
     if (name !== "message")
       return this.connection?.take({ type: "websocket.receive", data: "", id, name, args }, size);
     const [value = null] = args;
-    try {
-      const data =
-        typeof value === "string" || value instanceof Uint8Array ? value : JSON.stringify(value);
-      this.connection?.take({ type: "websocket.receive", data, id }, Buffer.byteLength(data));
-    } catch {
-      this.connection?.close(CloseCode.BadRequest, "the message is nested too deeply");
-    }
+    const data =
+      typeof value === "string" || value instanceof Uint8Array ? value : JSON.stringify(value);
+    this.connection?.take({ type: "websocket.receive", data, id }, Buffer.byteLength(data));
   }
 
   readonly #onData = (data: string | Buffer): void => {
     this.#receivedBytes += data.length;
+    if (typeof data !== "string") return;
+    // A namespace may hold a quote or a bracket, and is no part of the JSON.
+    if (!isTooDeep(data.replace(/^\d(\d+-)?\/[^,]*/, ""), 1)) return;
+    this.#socket.offAny();
+    this.connection?.close(CloseCode.BadRequest, `the message is ${TOO_DEEP}`);
   };
 
   /** The adapter's packets do not pass through the outbox, so its bound is kept here for them. */

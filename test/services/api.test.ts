@@ -33,6 +33,27 @@ test("an event posted to a channel waits there, and a full channel is 503", asyn
   expect((await server.layer.receive("jobs")).event).toEqual(JSON.parse(EVENT));
 });
 
+test("a body may be UTF-16 or name its charset, and a code page is never guessed", async () => {
+  const server = await start();
+  const send = (body, type) =>
+    post(server, "/api/channels/jobs", body, {
+      authorization: `Bearer ${apiKey}`,
+      "content-type": type,
+    });
+  for (const [body, type] of [
+    [`\ufeff${EVENT}\r\n`, "application/x-www-form-urlencoded"],
+    [Buffer.from(`\ufeff${EVENT}\r\n`, "utf16le"), "application/json"],
+    [Buffer.from(EVENT, "latin1"), "application/json; charset=windows-1252"],
+  ]) {
+    expect(await send(body, type)).toEqual(ACCEPTED);
+    expect((await server.layer.receive("jobs")).event).toEqual(JSON.parse(EVENT));
+  }
+  expect(await send(Buffer.from(EVENT, "latin1"), "application/json")).toEqual({
+    status: 400,
+    error: "the body is not valid utf-8; send UTF-8, or name a known charset",
+  });
+});
+
 test("a refused request publishes nothing", async () => {
   const server = await start();
   const client = await server.connect("/ws/dashboard/");

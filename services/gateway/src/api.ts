@@ -1,8 +1,14 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { Hono } from "hono";
-import { BadRequest, type HttpScope, InvalidEvent, InvalidName, type UntypedEvent } from "millrace";
+import {
+  BadRequest,
+  type HttpScope,
+  InvalidEvent,
+  InvalidName,
+  readJson,
+  type UntypedEvent,
+} from "millrace";
 import { z } from "zod";
-import { readJson } from "./read-json.js";
 import type { GatewaySettings } from "./settings.js";
 
 const typed = z.object({ type: z.string().min(1) });

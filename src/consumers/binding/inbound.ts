@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { FrameData } from "../../protocol/connection.js";
+import { isTooDeep } from "../../protocol/json.js";
 import { describeIssues } from "../schema.js";
 import type { Socket } from "../socket.js";
 import type { BindingChange, PrimaryKey } from "./outbound.js";
@@ -41,8 +42,10 @@ const keyIn = (value: unknown): PrimaryKey | undefined =>
   typeof value === "string" || typeof value === "number" ? value : undefined;
 
 export function parseRequest(frame: FrameData): WriteRequest {
+  const text = String(frame);
+  if (isTooDeep(text)) return {};
   try {
-    const { id, action, pk, data }: Record<string, unknown> = JSON.parse(String(frame));
+    const { id, action, pk, data }: Record<string, unknown> = JSON.parse(text);
     return { id: keyIn(id), action, pk: keyIn(pk), data };
   } catch {
     return {};

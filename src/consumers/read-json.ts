@@ -1,4 +1,5 @@
-import { BadRequest } from "millrace";
+import { BadRequest, messageOf } from "../protocol/errors.js";
+import { isTooDeep, TOO_DEEP } from "../protocol/json.js";
 
 /** A byte-order mark outranks the declared charset, and UTF-16 without one shows by its zeros. */
 function encodingOf([first, second]: Uint8Array, contentType: string): string {
@@ -8,7 +9,10 @@ function encodingOf([first, second]: Uint8Array, contentType: string): string {
   return /;\s*charset="?([\w.:-]+)/i.exec(contentType)?.[1] ?? "utf-8";
 }
 
-/** Reads a body as JSON whatever its content type says, since `curl -d` says that it is a form. */
+/**
+ * Reads a body as JSON whatever its content type says, since `curl -d` says that it is a form. It
+ * follows a byte-order mark or a charset, and throws `BadRequest` for what is malformed or too deep.
+ */
 export async function readJson(request: Request): Promise<unknown> {
   const bytes = new Uint8Array(await request.arrayBuffer());
   const encoding = encodingOf(bytes, request.headers.get("content-type") ?? "");
@@ -20,11 +24,10 @@ export async function readJson(request: Request): Promise<unknown> {
       cause,
     });
   }
+  if (isTooDeep(text)) throw new BadRequest(`the body is ${TOO_DEEP}`);
   try {
     return JSON.parse(text);
   } catch (cause) {
-    throw new BadRequest(`the body is not valid JSON: ${cause instanceof Error && cause.message}`, {
-      cause,
-    });
+    throw new BadRequest(`the body is not valid JSON: ${messageOf(cause)}`, { cause });
   }
 }
