@@ -178,3 +178,30 @@ test("an attempt to reconnect that goes unanswered is given up before the timeou
     )
     .toBe(true);
 });
+
+test("a member whose node is back later than the publisher is told of the gap", async () => {
+  const { redis, proxy, direct, options } = await setUp();
+  const client = await joined(await served(room(), options));
+  proxy.mode = "refuse";
+  await redis.kill();
+  await redis.start();
+  await expect.poll(() => direct.groupSend("room", { type: "note", n: 1 })).toBeUndefined();
+  proxy.mode = "pass";
+  expect(await client.json()).toEqual({ gap: "outage" });
+  await direct.groupSend("room", { type: "note", n: 2 });
+  expect(await client.json()).toEqual({ n: 2 });
+});
+
+test.each(["swallow", "drop-replies"])(
+  "a join that times out on a link set to %s holds no slot afterwards",
+  async (mode) => {
+    const { proxy, options } = await setUp();
+    const server = await served(room(), { ...options, leaseSeconds: 600 });
+    proxy.mode = mode;
+    expect((await (await server.connect()).closed).code).toBe(1013);
+    proxy.mode = "pass";
+    await expect.poll(() => server.layer.stats().then(() => server.layer.ready)).toBe(true);
+    await expect.poll(() => joined(server)).toBeDefined();
+    await joined(server);
+  },
+);

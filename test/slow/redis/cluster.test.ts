@@ -155,3 +155,19 @@ test("flush empties every master, and slots are worked out as Redis does", async
   for (const group of ["a}b", "{}", "чат 🎉", "x".repeat(200)])
     expect(slotOf(groupKey(group))).toBe(await cluster.slotOf(groupKey(group)));
 });
+
+test("when every server that the URL names has been replaced, every group resumes", async () => {
+  const { cluster, sender, node, everyGroupHears } = await setUp({ replicas: 0 });
+  const originals = [...cluster.servers];
+  const heirs = [];
+  for (const master of originals) heirs.push(await cluster.add(master));
+  await cluster.settled();
+  for (const heir of heirs) {
+    await heir.call("cluster", "failover");
+    await expect.poll(() => heir.isMaster()).toBe(true);
+    await cluster.settled();
+  }
+  for (const server of originals) await server.kill();
+  await expect.poll(() => sender.stats().then(() => sender.ready && node.ready)).toBe(true);
+  await everyGroupHears();
+});
