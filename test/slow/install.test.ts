@@ -131,17 +131,29 @@ test("a CommonJS app requires the package, and is served", async () => {
   expect(await client.next()).toBe("hello");
 });
 
-test("every entry's types check from both kinds of module, with skipLibCheck off", async () => {
-  const folder = join(plain, "types");
+async function checkTypes(name, entries) {
+  const folder = join(plain, name);
   mkdirSync(folder);
-  const imports = ENTRIES.map((entry, at) => `export * as entry${at} from "${entry}";`);
+  const imports = entries.map((entry, at) => `export * as entry${at} from "${entry}";`);
   const misuse = ['import { serve } from "millrace";', "// @ts-expect-error", "serve(1);"];
   for (const file of ["a.mts", "b.cts"])
     writeFileSync(join(folder, file), [...imports, ...misuse].join("\n"));
   const compilerOptions = { module: "nodenext", strict: true, noEmit: true, types: ["node"] };
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify({ compilerOptions }));
   await run(folder, tool("tsc"), "--skipLibCheck", "false");
-});
+}
+
+test(
+  "types check from both kinds of module with skipLibCheck off, and only Socket.IO's need a peer",
+  async () => {
+    const alone = ENTRIES.filter((entry) => entry !== "millrace/socket.io");
+    await checkTypes("alone", alone);
+    const peer = `socket.io@${manifest.peerDependencies["socket.io"]}`;
+    await run(plain, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", peer);
+    await checkTypes("with-peer", ENTRIES);
+  },
+  INSTALL_MS,
+);
 
 test("publint finds nothing wrong with the tarball", async () => {
   await run(scratch, tool("publint"), "run", tarball, "--strict");
