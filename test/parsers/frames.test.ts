@@ -7,13 +7,7 @@ import { eventIds, serverSentEvent } from "../../src/consumers/server-sent-event
 import { parseStreamFrame, streamFraming } from "../../src/consumers/stream-frames.js";
 import { Frame } from "../../src/layer/frame.js";
 import { isJson } from "../../src/protocol/json.js";
-import {
-  epochOf,
-  isAfter,
-  isPosition,
-  offsetOf,
-  POSITIONS_PARAMETER,
-} from "../../src/protocol/position.js";
+import { epochOf, isAfter, isPosition, POSITIONS_PARAMETER } from "../../src/protocol/position.js";
 import { parseFrame, QueryPositions, writePacked } from "../../src/server/subprotocol.js";
 import { bytes, damaged, forAll, json, place, position, text } from "./property.js";
 
@@ -26,17 +20,17 @@ const positions = fc.uniqueArray(fc.tuple(text, position), {
   maxLength: 5,
 });
 
-test("positions read back as their numbers, and are ordered by epoch and then by offset", () => {
+test("positions give their epoch, and are ordered by epoch and then by offset", () => {
   forAll(place, place, (a, b) => {
     const [first, second] = [a.join("-"), b.join("-")];
-    expect([isPosition(first), epochOf(first), offsetOf(first)]).toEqual([true, ...a]);
+    expect([isPosition(first), epochOf(first)]).toEqual([true, a[0]]);
     expect(isAfter(first, second)).toBe(a[0] > b[0] || (a[0] === b[0] && a[1] > b[1]));
   });
 });
 
 test("a position has one spelling", () => {
   forAll(damaged(position), (given) => {
-    if (isPosition(given)) expect(`${epochOf(given)}-${offsetOf(given)}`).toBe(given);
+    if (isPosition(given)) expect(`${epochOf(given)}-${Number(given.split("-")[1])}`).toBe(given);
   });
 });
 
