@@ -5,6 +5,8 @@ import type { Connection } from "../connection.js";
 export interface Layout {
   /** Rises with each failover, so the highest marks the best informed node. */
   readonly epoch: number;
+  /** The epoch in which this node, or its master, last won slots. */
+  readonly ownEpoch: number;
   readonly ranges: readonly { from: number; to: number; master: Endpoint }[];
   readonly nodes: readonly Endpoint[];
 }
@@ -22,5 +24,15 @@ export async function layoutAt(node: Connection): Promise<Layout> {
     return serving.slice(0, 1).map((master) => ({ from, to, master }));
   });
   if (ranges.length === 0) throw new Error("a node knows of no slots");
-  return { epoch: Number(/cluster_current_epoch:(\d+)/.exec(info)?.[1]), ranges, nodes };
+  const epochOf = (kind: string): number =>
+    Number(new RegExp(`cluster_${kind}_epoch:(\\d+)`).exec(info)?.[1]);
+  return { epoch: epochOf("current"), ownEpoch: epochOf("my"), ranges, nodes };
+}
+
+/**
+ * All nodes enter a new epoch when they vote, before they hear who won.
+ * Within an epoch the last winner therefore knows best.
+ */
+export function isBehind(one: Layout, other: Layout): boolean {
+  return one.epoch === other.epoch ? one.ownEpoch < other.ownEpoch : one.epoch < other.epoch;
 }

@@ -4,12 +4,14 @@ import { settlesWithin } from "../../../protocol/promises.js";
 import type { BackendContext } from "../../backend.js";
 import type { Address, Endpoint } from "../address.js";
 import { Connection } from "../connection.js";
-import { type Layout, layoutAt } from "./layout.js";
+import { isBehind, type Layout, layoutAt } from "./layout.js";
 import { SLOTS } from "./slots.js";
 
 const POLL_MS = 1000;
 /** How long a master that may be frozen is waited for, when others can answer in its place. */
 const PATIENCE_MS = 500;
+/** How long a layout outranks older news. Not for ever, as a rebuilt Cluster counts epochs anew. */
+const GOSSIP_MS = 3000;
 
 /** The two connections to one master. */
 export interface Shard {
@@ -31,6 +33,7 @@ export class Shards {
   readonly #owners = new Array<Shard | undefined>(SLOTS).fill(undefined);
   #shards = new Map<string, Shard>();
   #nodes: readonly Endpoint[] = [];
+  #latest: { readonly layout: Layout; readonly at: number } | undefined;
   #refreshing = false;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
@@ -59,7 +62,7 @@ export class Shards {
     this.#refreshing = true;
     void this.#askMasters()
       .then(async (known) => {
-        const layout = known ?? (await this.#askAround());
+        const layout = this.#latestOf(known ?? (await this.#askAround()));
         if (this.#closed) return;
         // A connection that fails to open keeps trying, and tells when it has.
         this.#adopt(layout).then(
@@ -79,11 +82,21 @@ export class Shards {
     await Promise.all(this.all.flatMap((shard) => both(shard).map((one) => one.close())));
   }
 
+  /** Going back to a replaced master would report its topics as lost a second time. */
+  #latestOf(layout: Layout): Layout {
+    const at = performance.now();
+    const latest = this.#latest;
+    if (latest && isBehind(layout, latest.layout) && at - latest.at < GOSSIP_MS)
+      return latest.layout;
+    this.#latest = { layout, at };
+    return layout;
+  }
+
   async #askMasters(): Promise<Layout | undefined> {
     let best: Layout | undefined;
     const asked = this.all.map(async ({ commands }) => {
       const layout = await layoutAt(commands);
-      if (!best || layout.epoch > best.epoch) best = layout;
+      if (!best || isBehind(best, layout)) best = layout;
     });
     await settlesWithin(Promise.allSettled(asked), PATIENCE_MS);
     return best;
