@@ -1,4 +1,4 @@
-import { http, lifespan, protocols, serve, startWorker, udp } from "millrace";
+import { configurable, http, lifespan, protocols, serve, startWorker, udp } from "millrace";
 import { ApplicationCommunicator } from "millrace/testing";
 import { expect, test } from "vitest";
 
@@ -51,3 +51,8 @@ test("a UDP peer names another layer by its alias, as a socket does", async () =
   );
   expect(await peer.receive()).toEqual({ type: "udp.send", data: "heard" });
 });
+
+test.each([async () => async () => {}, () => {}])(
+  "a configurable that builds no app fails at once, not on each connection",
+  (build) => expect(() => configurable({}, build).build()).toThrow(/must return an app/),
+);

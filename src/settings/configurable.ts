@@ -1,4 +1,5 @@
 import type { App } from "../protocol/app.js";
+import { StartupFailed } from "../protocol/errors.js";
 import { type Options, resolveSettings, type Settings, type Values } from "./setting.js";
 
 /** An app that has settings of its own. */
@@ -12,5 +13,14 @@ export function configurable<S extends Settings>(
   settings: S,
   build: (values: Values<S>) => App,
 ): Configurable<S> {
-  return { settings, build: (options = {}) => build(resolveSettings(settings, options)) };
+  return {
+    settings,
+    build(options = {}) {
+      const app = build(resolveSettings(settings, options));
+      if (typeof app === "function") return app;
+      throw new StartupFailed(
+        "The function given to configurable() must return an app, and cannot be async",
+      );
+    },
+  };
 }

@@ -12,8 +12,8 @@ const dropping = (app) => (scope, receive, send) => {
   return app(scope, next, send);
 };
 
-export default configurable(gateway.settings, async (values) => {
-  const app = await gateway.build(values);
+export default configurable(gateway.settings, (values) => {
+  const app = gateway.build(values);
   // pm2 puts a process's name in its environment.
   return process.env.name === "gateway-2" ? dropping(app) : app;
 });
