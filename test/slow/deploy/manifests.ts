@@ -100,9 +100,12 @@ function checkRoutes(objects, pods) {
   const files = Object.values(nginxFiles(objects)).join("\n");
   const http = portOf(gateway, "http");
   checkNginxImage(nginx.container.image);
-  expect(files, "upstream").toContain(
-    `server gateway.${gateway.metadata.namespace}.svc.cluster.local:${http} resolve `,
-  );
+  const servers = files.match(/^ *server \S+:\d+.*/gm) ?? [];
+  expect(servers, "upstream").toHaveLength(files.match(/^upstream /gm).length);
+  for (const server of servers)
+    expect(server, "upstream").toContain(
+      `server gateway.${gateway.metadata.namespace}.svc.cluster.local:${http} resolve `,
+    );
   for (const { containerPort } of nginx.container.ports)
     expect(files, "listen").toMatch(new RegExp(`listen ${containerPort}\\b`));
   const service = (name) => named(all(objects, "Service"), name).spec;
