@@ -100,6 +100,25 @@ test("a half-open link turns the node unready, and it recovers after refused dia
   await expect.poll(() => readiness(server)).toBe(200);
 });
 
+test("a link that still brings messages but takes no commands is replaced", async () => {
+  const { proxy, direct, options } = await setUp();
+  const server = await served(room(), options);
+  const client = await joined(server);
+  const talk = setInterval(() => direct.groupSend("room", { type: "note", n: 1 }), 50);
+  onTestFinished(() => clearInterval(talk));
+  proxy.mode = "drop-requests";
+  await expect.poll(() => readiness(server)).toBe(503);
+  proxy.mode = "pass";
+  await expect.poll(() => readiness(server)).toBe(200);
+  const channel = server.layer.newChannel();
+  await expect
+    .poll(() => server.layer.groupAdd("news", channel).then(() => true), { timeout: 10_000 })
+    .toBe(true);
+  await direct.groupSend("news", { type: "note", n: 2 });
+  expect((await server.layer.receive(channel)).event).toEqual({ type: "note", n: 2 });
+  expect(await client.json()).toEqual({ n: 1 });
+});
+
 test("a command whose reply is lost happens once, and a slot taken that way is given back", async () => {
   const { redis, proxy, direct, options } = await setUp();
   const server = await served(room(), { ...options, layerTimeoutSeconds: 10, leaseSeconds: 600 });

@@ -6,7 +6,7 @@ export async function startProxy(targetPort) {
   const sockets = new Set<import("node:net").Socket>();
   const proxy = {
     port: 0,
-    /** "pass", "swallow" (both ways, leaving links open), "drop-replies" or "refuse". */
+    /** "pass", "swallow" (both ways, leaving links open), "drop-requests", "drop-replies" or "refuse". */
     mode: "pass",
     refused: 0,
     /** Connections that were opened while it swallowed. */
@@ -29,7 +29,7 @@ export async function startProxy(targetPort) {
     const target = connect({ port: targetPort, host: "127.0.0.1", noDelay: true });
     for (const [from, to, passing] of [
       [client, target, ["pass", "drop-replies"]],
-      [target, client, ["pass"]],
+      [target, client, ["pass", "drop-requests"]],
     ]) {
       // TCP never skips bytes, so a link that has lost some stays silent for good.
       let broken = false;

@@ -19,6 +19,10 @@ const MAX_UNWRITTEN_BYTES = 256 * 1024 * 1024;
 const REDIAL_PART = 0.4;
 const MIN_REDIAL_MS = 2000;
 
+// Messages that keep arriving satisfy `socketTimeout`, even if nothing gets through the other way.
+// A reply may also wait behind them on a sound link, so it is given this many timeouts.
+const DEAF_TIMEOUTS = 3;
+
 type ScriptMethods = Record<string, (...args: Argument[]) => Promise<unknown>>;
 
 export interface ConnectionOptions {
@@ -52,6 +56,7 @@ export class Connection implements Link {
   #endpoint: Endpoint;
   #admitted: Promise<void> | undefined;
   #unanswered = 0;
+  #beatsSinceReply = 0;
   #corked: Writable | undefined;
   #lastError: unknown;
 
@@ -122,10 +127,14 @@ export class Connection implements Link {
       });
     });
     // `socketTimeout` runs only after a write, so an idle link would never find itself half-open.
-    this.#heartbeat = setInterval(
-      () => this.call((redis) => redis.ping()).catch(() => {}),
-      Math.min(1000, timeoutMs / 2),
-    ).unref();
+    const beatMs = Math.min(1000, timeoutMs / 2);
+    this.#heartbeat = setInterval(() => {
+      if (this.state !== "up") return;
+      if (this.#beatsSinceReply++ * beatMs > DEAF_TIMEOUTS * timeoutMs) {
+        this.#lastError = new Error("it sends messages, but answers no command");
+        this.reconnect();
+      } else this.call((redis) => redis.ping()).catch(() => {});
+    }, beatMs).unref();
   }
 
   get endpoint(): Endpoint {
@@ -215,11 +224,13 @@ export class Connection implements Link {
 
   readonly #answered = <T>(reply: T): T => {
     this.#unanswered--;
+    this.#beatsSinceReply = 0;
     return reply;
   };
 
   readonly #failed = (error: unknown): never => {
     this.#unanswered--;
+    this.#beatsSinceReply = 0;
     const cutOff = error instanceof Error && error.name === "MaxRetriesPerRequestError";
     throw this.#unavailable(
       cutOff ? (this.#lastError ?? new Error("the connection closed")) : error,
