@@ -109,14 +109,13 @@ test("a link that still brings messages but takes no commands is replaced", asyn
   proxy.mode = "drop-requests";
   await expect.poll(() => readiness(server)).toBe(503);
   proxy.mode = "pass";
+  // The node may be ready before this, for it still hears. Only a new listening link brings a gap.
+  await expect.poll(() => client.json(), { interval: 0 }).toEqual({ gap: "outage" });
   await expect.poll(() => readiness(server)).toBe(200);
   const channel = server.layer.newChannel();
-  await expect
-    .poll(() => server.layer.groupAdd("news", channel).then(() => true), { timeout: 10_000 })
-    .toBe(true);
+  await server.layer.groupAdd("news", channel);
   await direct.groupSend("news", { type: "note", n: 2 });
   expect((await server.layer.receive(channel)).event).toEqual({ type: "note", n: 2 });
-  expect(await client.json()).toEqual({ n: 1 });
 });
 
 test("a command whose reply is lost happens once, and a slot taken that way is given back", async () => {
