@@ -5,6 +5,7 @@ import { figure } from "./cells.js";
 import { report } from "./report.js";
 import { settingOf } from "./setting.js";
 import { trial } from "./trial.js";
+import { Turns } from "./turns.js";
 import { workloads } from "./workloads/index.js";
 
 const namesOf = (all) => [...new Set(all.map(({ name }) => name))];
@@ -47,13 +48,11 @@ console.log(`Node ${process.version}, ${setting.hardware.cores} cores of ${setti
 console.log(`${options.rounds} × ${options.seconds} s, each after ${options.warmup} s of warm-up`);
 
 /** A trial's figures, or the first line of why it has none. */
-async function attempt(label, server, workload) {
-  const began = performance.now();
+async function attempt(label, server, workload, pass) {
   try {
-    const figures = await trial(server, workload, options);
+    const figures = await trial(server, workload, options, pass);
     const shown = Object.entries(figures).map(([name, value]) => `${name} ${figure(value)}`);
-    const took = ((performance.now() - began) / 1000).toFixed(1);
-    console.error(`${label} (${took} s): ${shown.join(", ")}`);
+    console.error(`${label}: ${shown.join(", ")}`);
     return { figures };
   } catch ({ message }) {
     console.error(`${label} failed: ${message}`);
@@ -65,12 +64,14 @@ const trials = [];
 for (let round = 1; round <= options.rounds; round++) {
   for (const workload of chosen) {
     const order = workload.servers.filter((server) => ready.has(server));
-    // The order turns about, so that a drift in the machine's speed favours no server.
-    for (const server of round % 2 ? order : order.toReversed()) {
+    const turns = new Turns();
+    // The order turns about, so that no server always follows the same other.
+    const running = (round % 2 ? order : order.toReversed()).map(async (server) => {
       const label = `round ${round}, ${workload.name}, ${server.name}`;
-      const outcome = await attempt(label, server, workload);
-      trials.push({ round, workload: workload.name, server: server.name, ...outcome });
-    }
+      const outcome = await turns.run((pass) => attempt(label, server, workload, pass));
+      return { round, workload: workload.name, server: server.name, ...outcome };
+    });
+    trials.push(...(await Promise.all(running)));
   }
 }
 

@@ -2,8 +2,11 @@ import { tmpdir } from "node:os";
 import { freePort, Program } from "./program.js";
 import { NodeProgram } from "./servers/node-program.js";
 
-/** Runs one workload on a new server and a new Redis, so that no trial inherits another's state. */
-export async function trial(server, workload, options) {
+/**
+ * Runs one workload on a new server and a new Redis, so that no trial inherits another's state.
+ * `pass` gives the other trials of its round a turn.
+ */
+export async function trial(server, workload, options, pass = async () => {}) {
   const programs = [];
   async function start(launch) {
     const port = await freePort();
@@ -25,7 +28,7 @@ export async function trial(server, workload, options) {
     // Only V8 has a compiler to wait for.
     const warmup = program instanceof NodeProgram ? options.warmup : options.warmup / 4;
     return await workload.run(
-      { server: program, redis: redis.program, clients, slow: server.slow },
+      { server: program, redis: redis.program, clients, slow: server.slow, pass },
       { ...options, warmup },
     );
   } catch (cause) {

@@ -1,6 +1,6 @@
 import { Fleet } from "./fleet.js";
 import { manyGroups, oneRoom } from "./populations.js";
-import { renewalCost } from "./renewal.js";
+import { renewalCosts } from "./renewal.js";
 import { median } from "./report.js";
 
 const ROUNDS = 3;
@@ -51,9 +51,7 @@ export async function costs(cases) {
       run.delivery.push(await costOf(run.fleet, run.deliveries, run.population.talk));
     }
   }
-  const renewals = [];
-  for (const { fleet, population } of runs)
-    renewals.push(await renewalCost(fleet, population.sender));
+  const renewals = await renewalCosts(runs);
   for (const { fleet, population } of runs) {
     await population.leave();
     await fleet.stop();

@@ -3,7 +3,8 @@ import { LEASES } from "./fleet.js";
 import { median } from "./report.js";
 
 const QUIET_SECONDS = 5;
-const REPEATS = 1000;
+const ROUNDS = 40;
+const REPEATS = 50;
 
 // A renewal is the command, the script, the number of keys, seven keys, five arguments and no share.
 const WORDS = 15;
@@ -23,22 +24,38 @@ async function renewalsDuring(redis, action) {
 
 const timeOf = (calls) => median(calls.map(({ microseconds }) => microseconds));
 
-/**
- * Redis's time for a node's renewal, as it came and when repeated in a row. A lone call's time
- * depends on what ran just before it, so only the second can be compared. The repeats leave the
- * node's sequence behind Redis's, and the fleet is of no use afterwards.
- */
-export async function renewalCost({ redis }, exceptNode) {
+/** Listens for a fleet's own renewals, and gives them with a way to repeat one. */
+async function overhear({ fleet: { redis }, population }) {
   const all = await renewalsDuring(redis, () => delay(QUIET_SECONDS * 1000));
-  const lone = all.filter(({ words }) => words[NODE] !== exceptNode);
+  const lone = all.filter(({ words }) => words[NODE] !== population.sender);
   if (lone.length === 0) throw new Error("Redis logged no renewal of a lease");
   const [{ words }] = lone;
   // Far enough ahead that the node's own renewals cannot overtake it.
-  let sequence = Number(words[SEQUENCE]) + REPEATS;
-  const repeated = await renewalsDuring(redis, async () => {
-    for (let i = 0; i < REPEATS; i++) await redis.call(...words.with(SEQUENCE, ++sequence));
-  });
-  if (Number(await redis.hget(`${LEASES}:sequences`, words[NODE])) !== sequence)
-    throw new Error("Redis ignored the repeated renewals");
-  return { renewal: timeOf(repeated), loneRenewal: timeOf(lone) };
+  let sequence = Number(words[SEQUENCE]) + 1000;
+  const repeated = [];
+  async function repeat() {
+    const calls = await renewalsDuring(redis, async () => {
+      for (let i = 0; i < REPEATS; i++) await redis.call(...words.with(SEQUENCE, ++sequence));
+    });
+    if (Number(await redis.hget(`${LEASES}:sequences`, words[NODE])) !== sequence)
+      throw new Error("Redis ignored the repeated renewals");
+    repeated.push(...calls);
+  }
+  return { lone, repeated, repeat };
+}
+
+/**
+ * Redis's time for a node's renewal in each run, as it came and when repeated in a row. A lone
+ * call's time depends on what ran just before it, so only the second can be compared. The repeats
+ * leave the node's sequence behind Redis's, and the fleet is of no use afterwards.
+ */
+export async function renewalCosts(runs) {
+  const heard = [];
+  for (const run of runs) heard.push(await overhear(run));
+  for (let round = 0; round < ROUNDS; round++)
+    for (const { repeat } of round % 2 ? heard : heard.toReversed()) await repeat();
+  return heard.map(({ lone, repeated }) => ({
+    renewal: timeOf(repeated),
+    loneRenewal: timeOf(lone),
+  }));
 }

@@ -5,6 +5,7 @@ import { Crowd } from "../../loadtest/bench/client/crowd.js";
 import { plain } from "../../loadtest/bench/client/plain.js";
 import { resumable } from "../../loadtest/bench/client/resumable.js";
 import { report } from "../../loadtest/bench/report.js";
+import { Turns } from "../../loadtest/bench/turns.js";
 import { workloads } from "../../loadtest/bench/workloads/index.js";
 
 /** Five messages to three members, the last of whom gets them in the order given. */
@@ -91,4 +92,22 @@ describe("the benchmark's report", () => {
     expect(text).toContain("1 of 1 rounds: lost 7");
     expect(missed).toBe(expected);
   });
+});
+
+test("the benchmark's trials take turns, never overlap, and go on when one fails", async () => {
+  const turns = new Turns();
+  let trace = "";
+  const trial = (name, slices, failure) =>
+    turns.run(async (pass) => {
+      for (let slice = 0; slice < slices; slice++) {
+        if (slice > 0) await pass();
+        trace += name;
+        await new Promise(setImmediate);
+        trace += `${name} `;
+      }
+      if (failure) throw failure;
+    });
+  const ends = await Promise.allSettled([trial("a", 3), trial("b", 1, new Error()), trial("c", 2)]);
+  expect(trace).toBe("aa bb cc aa cc aa ");
+  expect(ends.map(({ status }) => status)).toEqual(["fulfilled", "rejected", "fulfilled"]);
 });

@@ -1,5 +1,5 @@
 import { Crowd } from "../client/crowd.js";
-import { cost, costColumns } from "./cost.js";
+import { cost, costColumns, inSlices } from "./cost.js";
 
 export const crowd = ({ port, server }) => new Crowd(port, server.dialect);
 
@@ -11,8 +11,10 @@ export function chat({ rooms, members, inFlight, slowMembers = members }) {
     async run(rig, { warmup, seconds }) {
       const { clients, slow } = rig;
       await clients.join({ rooms, members: slow ? slowMembers : members });
-      await clients.talk({ inFlight: slow ? 1 : inFlight, seconds: warmup });
-      return cost(rig, () => clients.talk({ inFlight, seconds }));
+      await inSlices(rig, (share) =>
+        clients.talk({ inFlight: slow ? 1 : inFlight, seconds: warmup * share }),
+      );
+      return cost(rig, (share) => clients.talk({ inFlight, seconds: seconds * share }));
     },
   };
 }

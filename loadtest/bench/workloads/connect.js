@@ -10,9 +10,11 @@ export function connect({ members: fullMembers, slowMembers, baseRooms, addedRoo
       const { clients, slow } = rig;
       const members = slow ? slowMembers : fullMembers;
       await clients.join({ rooms: baseRooms, members });
-      const figures = await cost(rig, async () => {
-        await clients.join({ rooms: addedRooms, members });
-        return addedRooms * members;
+      // It keeps the machine throughout: one process has no room for every server's sockets at once.
+      const figures = await cost({ ...rig, pass() {} }, async (share) => {
+        const rooms = Math.round(addedRooms * share);
+        await clients.join({ rooms, members });
+        return rooms * members;
       });
       // One message a room shows that every socket that was counted is open and a member.
       await clients.talk({ inFlight: 1, seconds: 0 });

@@ -1,5 +1,5 @@
 import { Callers } from "../client/callers.js";
-import { cost, costColumns } from "./cost.js";
+import { cost, costColumns, inSlices } from "./cost.js";
 
 const HEADERS = "Host: 127.0.0.1\r\nAccept: application/json\r\nUser-Agent: bench\r\n";
 const TEXT = "x".repeat(100);
@@ -24,8 +24,8 @@ export function http({ call, connections }) {
     columns: costColumns("request", "requests"),
     clients: ({ port }) => new Callers(port, connections),
     async run(rig, { warmup, seconds }) {
-      await rig.clients.call(call, warmup);
-      return cost(rig, () => rig.clients.call(call, seconds));
+      await inSlices(rig, (share) => rig.clients.call(call, warmup * share));
+      return cost(rig, (share) => rig.clients.call(call, seconds * share));
     },
   };
 }

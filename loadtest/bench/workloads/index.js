@@ -21,7 +21,7 @@ const cheaperThan = rivals.map(({ name }) => name);
 
 /**
  * A workload has a `name`, a `title`, `servers`, `targets` (see ../verdicts.js), `clients(...)`, and
- * `run({ server, redis, clients, slow }, options)`, which resolves to a figure for each of its
+ * `run({ server, redis, clients, slow, pass }, options)`, which resolves to a figure for each of its
  * `columns`. The first is the cost that is judged, and is set beside that of the first server.
  */
 export const workloads = [

@@ -1,5 +1,5 @@
 import { Producer } from "../client/producer.js";
-import { cost, costColumns } from "./cost.js";
+import { cost, costColumns, inSlices } from "./cost.js";
 
 /** The cost of a job that does nothing, to the worker and to Redis, which also takes it in. */
 export function jobs({ concurrency }) {
@@ -10,8 +10,8 @@ export function jobs({ concurrency }) {
     async run(rig, { warmup, seconds }) {
       // The tally listens before the worker has started, which must not count as warm-up.
       await rig.clients.feed(0);
-      await rig.clients.feed(warmup);
-      return cost(rig, () => rig.clients.feed(seconds));
+      await inSlices(rig, (share) => rig.clients.feed(warmup * share));
+      return cost(rig, (share) => rig.clients.feed(seconds * share));
     },
   };
 }
