@@ -34,12 +34,12 @@ x-millrace: &millrace
 services:
   nginx:
     <<: *confined
-    image: nginx:1.28.0
+    image: nginx:1.30.4
     user: "101:101"
     entrypoint: [nginx, -p, /tmp, -e, stderr, -c, /etc/nginx/container/nginx.conf]
     ports: ["${PUBLIC_PORT:-8080}:8080"]
     volumes:
-      - ./infra/nginx/shared:/etc/nginx/shared:ro
+      - ./infra/nginx/parts:/etc/nginx/parts:ro
       - ./infra/nginx/container/nginx.conf:/etc/nginx/container/nginx.conf:ro
       - ./infra/nginx/container/listen.conf:/etc/nginx/container/listen.conf:ro
       - ./infra/nginx/container/connect-rate.conf:/etc/nginx/container/connect-rate.conf:ro

@@ -6,7 +6,7 @@ import { ClusterError } from "./error.mjs";
 
 const INFRA = dirname(import.meta.dirname);
 
-/** Covers worker_connections in nginx/shared/events.conf. */
+/** Covers worker_connections in nginx/parts/events.conf. */
 const OPEN_FILES = 46_000;
 
 function findProgram(name) {
@@ -35,7 +35,7 @@ export function writeRunFolder(plan) {
 
   for (const folder of ["logs", "nginx", "redis", "pm2"])
     mkdirSync(join(runDir, folder), { recursive: true, mode: 0o700 });
-  for (const path of ["nginx/shared", "redis/redis.conf"])
+  for (const path of ["nginx/parts", "redis/redis.conf"])
     cpSync(join(INFRA, path), join(runDir, path), { recursive: true });
 
   fill("redis/local.conf", { port: plan.redisPort, password: plan.redisPassword });

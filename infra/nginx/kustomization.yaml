@@ -2,12 +2,12 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 configMapGenerator:
-  - name: nginx-shared
+  - name: nginx-parts
     files:
-      - shared/events.conf
-      - shared/http.conf
-      - shared/server.conf
-      - shared/upstream.conf
+      - parts/events.conf
+      - parts/http.conf
+      - parts/server.conf
+      - parts/upstream.conf
   - name: nginx
     files:
       - container/nginx.conf

@@ -27,8 +27,8 @@ spec:
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
             matchLabels: { app.kubernetes.io/name: gateway }
-      # The delay (10), the drain (20), tasks (5), and time to free the leases.
-      terminationGracePeriodSeconds: 45
+      # The delay (35), the drain (20), tasks (5), and time to free the leases.
+      terminationGracePeriodSeconds: 70
       containers:
         - name: gateway
           image: millrace
@@ -36,8 +36,8 @@ spec:
           envFrom:
             - secretRef: { name: millrace }
           env:
-            # Long enough for DNS, and then nginx, to forget a stopping pod.
-            - { name: MILLRACE_DRAIN_DELAY_SECONDS, value: "10" }
+            # CoreDNS may name a stopping pod for 30 s, and nginx for 3 s more.
+            - { name: MILLRACE_DRAIN_DELAY_SECONDS, value: "35" }
             # Any pod's address. The network policy is what narrows that to nginx.
             - name: MILLRACE_TRUSTED_PROXIES
               value: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16,100.64.0.0/10,fc00::/7

@@ -30,7 +30,7 @@ spec:
       terminationGracePeriodSeconds: 55
       containers:
         - name: nginx
-          image: nginx:1.28.0
+          image: nginx:1.30.4
           command: [nginx, -p, /tmp, -e, stderr, -c, /etc/nginx/container/nginx.conf]
           ports:
             - { name: public, containerPort: 8080 }
@@ -54,11 +54,11 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: config, mountPath: /etc/nginx/container, readOnly: true }
-            - { name: shared, mountPath: /etc/nginx/shared, readOnly: true }
+            - { name: parts, mountPath: /etc/nginx/parts, readOnly: true }
             - { name: tmp, mountPath: /tmp }
       volumes:
         - { name: config, configMap: { name: nginx } }
-        - { name: shared, configMap: { name: nginx-shared } }
+        - { name: parts, configMap: { name: nginx-parts } }
         - { name: tmp, emptyDir: { sizeLimit: 64Mi } }
 ---
 apiVersion: v1

@@ -27,7 +27,7 @@ export function certificateFiles() {
 export function shippedFiles({ tls = false } = {}) {
   const read = (path) => readFileSync(join(ROOT, "infra/nginx", path), "utf8");
   const files = tls ? certificateFiles() : {};
-  for (const folder of ["shared", "container"])
+  for (const folder of ["parts", "container"])
     for (const name of readdirSync(join(ROOT, "infra/nginx", folder)))
       files[`/etc/nginx/${folder}/${name}`] = read(`${folder}/${name}`);
   files["/etc/nginx/container/gateways.conf"] = read("container/gateways-compose.conf");
@@ -42,7 +42,7 @@ async function install(files, nodePorts, edit = (text) => text) {
   for (const [path, text] of Object.entries(files)) {
     const local = text
       .replace(/^resolver \S+/m, "resolver 127.0.0.1")
-      .replace(/server \S+ resolve (.*)/g, (_, rest) =>
+      .replace(/server \S+ resolve(?: service=\S+)? (.*)/g, (_, rest) =>
         nodePorts.map((port) => `server 127.0.0.1:${port} ${rest}`).join("\n"),
       )
       .replace(/listen (808[01])/, (_, port) => `listen 127.0.0.1:${ports[port]}`)

@@ -56,3 +56,9 @@ export function checkNginxImage(image) {
   const version = /^nginx:(\d+\.\d+\.\d+)$/.exec(image)?.[1] ?? "0";
   expect(version.localeCompare("1.27.3", "en", { numeric: true }), "nginx version").not.toBe(-1);
 }
+
+/** nginx's consistent hash takes all the addresses of one name for one server, unless SRV records give them. */
+export function checkStickiness(config) {
+  const upstream = /^upstream sticky_gateways \{[^}]*/m.exec(config)[0].replace(/#.*/g, "");
+  expect(upstream, "stickiness").toMatch(/hash \$remote_addr(;| consistent;.*service=)/s);
+}

@@ -6,7 +6,7 @@ import { parse } from "yaml";
 import { certificateFiles, checkNginx, scratchFolder } from "../../support/nginx.js";
 import { freePort } from "../../support/ports.js";
 import { launch, ROOT } from "../../support/process.js";
-import { checkMillrace, checkNginxImage, IMAGE_ENV, makeSecrets, read, run } from "./commands.js";
+import { checkMillrace, checkNginxImage, checkStickiness, IMAGE_ENV, makeSecrets, read, run } from "./commands.js";
 
 /** What `docker-compose config` makes of the file, in a copy of the project with its own secrets. */
 function servicesOf({ override = "", from = "", to = "", secrets = true } = {}) {
@@ -52,6 +52,7 @@ async function check(services) {
   await checkNginx(files);
   const text = Object.values(files).join("\n");
   expect(text, "upstream").toContain(`server gateway:${IMAGE_ENV.PORT} resolve `);
+  checkStickiness(text);
   expect(text, "k6").toContain(`listen ${new URL(k6.environment.LOADTEST_URL).port} `);
   expect(() => fileIn(k6, k6.command.at(-1)), "k6").not.toThrow();
 

@@ -29,7 +29,7 @@ describe.each(["k8s", "k8s/overlays/tls", "k8s/overlays/managed-redis"])("%s", (
 
 test("nginx and Redis get the very files of the local cluster", () => {
   const data = Object.assign({}, ...parse(render("k8s")).map((object) => object.data));
-  expect(data["server.conf"]).toBe(read("infra/nginx/shared/server.conf"));
+  expect(data["server.conf"]).toBe(read("infra/nginx/parts/server.conf"));
   expect(data["redis.conf"]).toBe(read("infra/redis/redis.conf"));
 });
 
@@ -63,10 +63,12 @@ describe("on a broken input", () => {
     ["secret", "key: REDIS_PASSWORD", "key: PASSWORD"],
     ["command", "- thumbnails-generate", "- thumbnails"],
     ["variable", "name: MILLRACE_TRUSTED_PROXIES", "name: MILLRACE_PROXIES"],
-    ["grace period", "terminationGracePeriodSeconds: 45", "terminationGracePeriodSeconds: 30"],
+    ["grace period", "terminationGracePeriodSeconds: 70", "terminationGracePeriodSeconds: 55"],
     ["ops port", "containerPort: 9100", "containerPort: 9001"],
     ["nginx version", /nginx:1[\d.]+/, "nginx:1.27.2"],
     ["upstream", ":8000 resolve", ":8000"],
+    ["upstream", "service=http", "service=web"],
+    ["stickiness", "local resolve service=http", "local:8000 resolve"],
     ["listen", "containerPort: 8081", "containerPort: 8082"],
     ["headless", "clusterIP: None", "type: ClusterIP"],
     ["client address", "externalTrafficPolicy: Local", "externalTrafficPolicy: Cluster"],

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { certificateFiles } from "../../support/nginx.js";
-import { checkMillrace, checkNginxImage, makeSecrets, read } from "./commands.js";
+import { checkMillrace, checkNginxImage, checkStickiness, makeSecrets, read } from "./commands.js";
 
 const all = (objects, ...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
 const named = (objects, name) => objects.find(({ metadata }) => metadata.name === name);
@@ -100,15 +100,18 @@ function checkRoutes(objects, pods) {
   const files = Object.values(nginxFiles(objects)).join("\n");
   const http = portOf(gateway, "http");
   checkNginxImage(nginx.container.image);
-  const servers = files.match(/^ *server \S+:\d+.*/gm) ?? [];
+  const service = (name) => named(all(objects, "Service"), name).spec;
+  const host = `gateway.${gateway.metadata.namespace}.svc.cluster.local`;
+  const [{ name: portName }] = service("gateway").ports;
+  const servers = files.match(/^ *server [^{\s].*/gm) ?? [];
   expect(servers, "upstream").toHaveLength(files.match(/^upstream /gm).length);
   for (const server of servers)
-    expect(server, "upstream").toContain(
-      `server gateway.${gateway.metadata.namespace}.svc.cluster.local:${http} resolve `,
+    expect(server, "upstream").toMatch(
+      new RegExp(`server ${host}(:${http} resolve| resolve service=${portName}) `),
     );
+  checkStickiness(files);
   for (const { containerPort } of nginx.container.ports)
     expect(files, "listen").toMatch(new RegExp(`listen ${containerPort}\\b`));
-  const service = (name) => named(all(objects, "Service"), name).spec;
   expect(service("gateway").clusterIP, "headless").toBe("None");
   expect(service("nginx").externalTrafficPolicy, "client address").toBe("Local");
 
