@@ -47,7 +47,10 @@ export class Room {
       if (trial.ended) return;
       if (!reader) {
         trial.connecting--;
-        return trial.fault("failed_connects", error);
+        // k6 skips `onopen` for a socket whose close has already arrived.
+        if (event?.code === AT_CAPACITY) trial.counts.refused++;
+        else trial.fault("failed_connects", error);
+        return;
       }
       this.members = this.members.filter((member) => member.socket !== socket);
       if (event?.code === AT_CAPACITY) {

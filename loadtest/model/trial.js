@@ -151,7 +151,11 @@ export class Trial {
 
   async end() {
     this.ended = true;
-    for (const socket of this.sockets) socket.close(1000);
+    for (const socket of this.sockets) {
+      // In some versions of k6, closing a socket whose handshake then fails blocks for good.
+      if (socket.readyState === 0) socket.onopen = () => socket.close(1000);
+      else socket.close(1000);
+    }
     await this.until(() => this.sockets.size === 0, CONNECT_MS);
   }
 
