@@ -241,6 +241,29 @@ tests:
         alertname: MillraceQueueStale
         exp_alerts: []
 
+  - name: DeadLetters fires
+    interval: 1m
+    input_series:
+      - series: millrace_queue_dead{job="worker",instance="a",channel="jobs"}
+        values: 0x5 1x15
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: MillraceDeadLetters
+        exp_alerts:
+          - exp_labels: { channel: "jobs", severity: "warning" }
+            exp_annotations:
+              summary: Jobs have failed for good. See them with millrace dead list.
+
+  - name: DeadLetters stays quiet
+    interval: 1m
+    input_series:
+      - series: millrace_queue_dead{job="worker",instance="a",channel="jobs"}
+        values: 1x5 0x15
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: MillraceDeadLetters
+        exp_alerts: []
+
   - name: SlowHandlers fires
     interval: 1m
     input_series:

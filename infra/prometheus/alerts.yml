@@ -71,6 +71,13 @@ groups:
         annotations:
           summary: Jobs wait for over 30 s, and may soon expire.
 
+      - alert: MillraceDeadLetters
+        expr: max by (channel) (millrace_queue_dead) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: Jobs have failed for good. See them with millrace dead list.
+
       - alert: MillraceSlowHandlers
         expr: histogram_quantile(0.99, sum by (le) (rate(millrace_handler_seconds_bucket{kind="socket"}[5m]))) > 1
         for: 5m
