@@ -2,13 +2,22 @@
 -- `held` is a receipt, "<token> <retries> <id>", so a stale one matches nothing.
 -- Returns {ms until one is due, whether any is held, buried, evicted, receipt, message, ...}.
 local topic, ask = ARGV[1], cjson.decode(ARGV[2])
-local SILENCE, MIN_GRACE = 0.4, 2000
+local SILENCE, MIN_GRACE, SEEN_STEP = 0.4, 2000, 10
 
 local now, reply, room, buried = clock(), {-1, 0, 0, 0}, ask.count, 0
 local deadline = string.format('%d', now + ask.holdMs)
 
+local function parse(receipt)
+  local token, retries, id = string.match(receipt, '^(%S+) (%d+) (.+)$')
+  return id, tonumber(retries), token
+end
+
 -- A Redis that is out of memory lets a script go on once it has written, and workers must drain it.
-redis.call('HDEL', state, '')
+-- So this starts with a removal, even if there is nothing to remove.
+if #ask.done == 0 then redis.call('HDEL', state, '') end
+for _, receipt in ipairs(ask.done) do
+  if redis.call('ZREM', held, receipt) == 1 then redis.call('HDEL', bodies, (parse(receipt))) end
+end
 
 local seen, grace = unpack(redis.call('HMGET', state, 'seen', 'grace'))
 if not seen then redis.call('PERSIST', stream) end
@@ -17,11 +26,8 @@ if seen and now - seen > ask.holdMs * SILENCE and redis.call('EXISTS', held) == 
   grace = math.max(grace, now + math.max(ask.holdMs, MIN_GRACE))
   redis.call('HSET', state, 'grace', grace)
 end
-redis.call('HSET', state, 'seen', string.format('%d', now))
-
-local function parse(receipt)
-  local token, retries, id = string.match(receipt, '^(%S+) (%d+) (.+)$')
-  return id, tonumber(retries), token
+if not seen or math.abs(now - seen) >= SEEN_STEP then
+  redis.call('HSET', state, 'seen', string.format('%d', now))
 end
 
 local function bury(id, retries, reason)
@@ -33,10 +39,6 @@ end
 local function put_back(id, retries, time)
   redis.call('HSET', notes, id, retries)
   delay(topic, id, time)
-end
-
-for _, receipt in ipairs(ask.done) do
-  if redis.call('ZREM', held, receipt) == 1 then redis.call('HDEL', bodies, (parse(receipt))) end
 end
 
 for _, failure in ipairs(ask.failed) do
@@ -70,7 +72,9 @@ local function hold(id, retries, message)
   room = room - 1
 end
 
-local any_held = redis.call('EXISTS', held) == 1
+-- A key that is named twice counts twice, so one call tells of both.
+local present = redis.call('EXISTS', held, held, due)
+local any_held, any_due = present >= 2, present % 2 == 1
 if any_held and room > 0 and now >= grace then
   for _, receipt in ipairs(redis.call('ZRANGEBYSCORE', held, '-inf', now, 'LIMIT', 0, room)) do
     local id, retries = parse(receipt)
@@ -83,7 +87,7 @@ if any_held and room > 0 and now >= grace then
   end
 end
 
-local waiting = redis.call('ZCARD', due)
+local waiting = any_due and redis.call('ZCARD', due) or 0
 if waiting > 0 then
   for i, id in ipairs(redis.call('ZRANGEBYSCORE', due, '-inf', now, 'LIMIT', 0, room)) do
     local message, retries = redis.call('HGET', bodies, id), redis.call('HGET', notes, id)
