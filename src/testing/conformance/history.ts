@@ -68,6 +68,20 @@ export const historyCases: Cases = {
     assert.deepEqual([await heard(late, 1), await heard(timely, 1)], [[1], [1]]);
   },
 
+  async "events that have aged out leave their room to new ones"(rig) {
+    const layer = await rig.node();
+    const history = { seconds: 2, bytes: 3500 };
+    const after = await leaveAt(rig, layer, history);
+    const send = (n: number): Promise<void> =>
+      layer.groupSend("room", { ...note(n), pad: "x".repeat(1000) });
+    await Promise.all([0, 1, 2].map(send));
+    await sleep(2100);
+    await Promise.all([3, 4, 5].map(send));
+    const connection = rig.connection(layer);
+    await connection.join("room", { history, after });
+    assert.deepEqual(await heard(connection, 4), ["gap: history", 3, 4, 5]);
+  },
+
   async "an event can stay out of the history, and a key makes a second send do nothing"(rig) {
     const [layer, sender] = [await rig.node(), await rig.node()];
     const after = await leaveAt(rig, layer, true);

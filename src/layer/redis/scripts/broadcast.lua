@@ -22,6 +22,8 @@ local now, groups, enrolled, used = clock(), {}, {}, {}
 local function stamped(topic, history, message, kept)
   local previous, previous_epoch = head_of(history), history.epoch
   if not kept then return '@' .. previous .. ' \n' .. message end
+  -- The events expire before the record of their size does.
+  if not history.grown and redis.call('EXISTS', topic .. ':events') == 0 then history.bytes = 0 end
   local position = advance(history, now)
   history.bytes, history.grown = history.bytes + #message, true
   redis.call('XADD', topic .. ':events', position, 'after', previous_epoch, 'at', now, 'message', message)
