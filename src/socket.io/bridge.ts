@@ -2,6 +2,7 @@ import { createAdapter } from "@socket.io/redis-adapter";
 import { Server as EngineServer } from "engine.io";
 import { Server, type Socket } from "socket.io";
 import { type PlainClients, plainClients } from "../layer/redis/plain-clients.js";
+import { layerSettings } from "../layer/settings.js";
 import type { Connection } from "../protocol/connection.js";
 import { RequestHeaders } from "../protocol/headers.js";
 import type { RequestHead } from "../server/engine.js";
@@ -12,7 +13,10 @@ import { SocketIoWire } from "./wire.js";
 export interface AdapterOptions {
   /** The Redis of the adapter, or false for none. Default: the layer's, if that is on Redis. */
   readonly redis?: string | false | undefined;
-  /** The adapter's `key`, which its other servers and emitters must share. Default: `socket.io`. */
+  /**
+   * The adapter's `key`, which its other servers and emitters must share. Default: `socket.io`, or
+   * `<prefix>:<database>:socket.io` on the Redis of a layer that has its own prefix or database.
+   */
   readonly key?: string | undefined;
 }
 
@@ -20,6 +24,14 @@ export interface AdapterOptions {
 const PACKET_BYTES = 1024;
 
 const TRANSPORT_PARAMETERS = ["EIO", "transport", "t", "sid", "b64", "route"];
+
+const DEFAULT_KEY = "socket.io";
+
+/** Apps that the layer keeps apart must not share rooms, and Redis shares topics among its databases. */
+function keyFor(prefix: string, database: number): string {
+  const isDefault = prefix === layerSettings.prefix.default && database === 0;
+  return isDefault ? DEFAULT_KEY : `${prefix}:${database}:${DEFAULT_KEY}`;
+}
 
 export const sockets = new WeakMap<Connection, Socket>();
 
@@ -69,8 +81,11 @@ export class Bridge {
       redis === false
         ? undefined
         : plainClients(redis ?? layer.redisUrl, layer.settings, telemetry.log);
-    if (this.#redis)
-      this.#io.adapter(createAdapter(this.#redis.publisher, this.#redis.subscriber, { key }));
+    if (this.#redis) {
+      const { publisher, subscriber } = this.#redis;
+      key ??= redis ? DEFAULT_KEY : keyFor(layer.settings.prefix, publisher.options.db ?? 0);
+      this.#io.adapter(createAdapter(publisher, subscriber, { key }));
+    }
     this.ready = this.#redis?.settled() ?? Promise.resolve();
     this.#io.bind(engine);
     this.#io.use((socket, answer) => this.#admit(socket, answer));
@@ -89,7 +104,14 @@ export class Bridge {
     // `fetchSockets` sends the handshake through Redis, and any of these may hold a token.
     Object.assign(socket.handshake, { headers: {}, query: {}, auth: {}, url: "" });
     if (!head) return answer(new Error('the "route" in the query must be a path'));
-    const wire = new SocketIoWire(socket, answer, this.#host.settings.outboxBytes);
+    // Socket.IO keeps a socket until it is answered, even if its transport has closed.
+    const settle = (refusal?: Error): void => {
+      socket.conn.off("close", abandon);
+      answer(refusal);
+    };
+    const abandon = (): void => settle(new Error("the transport closed"));
+    socket.conn.on("close", abandon);
+    const wire = new SocketIoWire(socket, settle, this.#host.settings.outboxBytes);
     this.#wires.set(socket, wire);
     this.#host.upgrade(head, wire, (connection) => {
       wire.connection = connection;

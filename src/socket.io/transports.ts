@@ -92,6 +92,12 @@ export async function poll(
   else request.emit("close");
 }
 
+function frameDataOf(data: string | ArrayBuffer | ArrayBufferView): FrameData {
+  if (typeof data === "string") return data;
+  if (!ArrayBuffer.isView(data)) return new Uint8Array(data);
+  return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+}
+
 class TransportSocket extends EventEmitter {
   readonly writable = false;
   accepted = false;
@@ -106,8 +112,8 @@ class TransportSocket extends EventEmitter {
   }
 
   /** Engine.IO holds its next packets until `done`, which is how a slow client comes to be noticed. */
-  send(data: FrameData, done: (error?: unknown) => void): void {
-    this.emitEvent({ type: "websocket.send", data }).then(() => done(), done);
+  send(data: string | ArrayBuffer | ArrayBufferView, done: (error?: unknown) => void): void {
+    this.emitEvent({ type: "websocket.send", data: frameDataOf(data) }).then(() => done(), done);
   }
 
   close(): void {

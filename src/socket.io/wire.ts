@@ -18,6 +18,9 @@ const RETRYABLE: ReadonlySet<number> = new Set([
   CloseCode.TooFast,
 ]);
 
+/** An event, with attachments or without. */
+const EVENT_PACKET = /^[25]/;
+
 /** A frame's packet is built once, for all the members that it goes to. */
 const packets = new WeakMap<Frame, string>();
 
@@ -42,7 +45,10 @@ export class SocketIoWire implements SocketWire {
   readonly #acks = new Map<string, (...values: unknown[]) => void>();
   #lastId = 0;
   #unsentBytes = 0;
-  #receivedBytes = 0;
+  /** Socket.IO reads a whole batch before it hands over the first event, so their sizes wait here. */
+  readonly #eventSizes: number[] = [];
+  /** Whether attachments that come now belong to the last of those. */
+  #inEvent = false;
 
   constructor(
     socket: Socket,
@@ -118,8 +124,7 @@ export class SocketIoWire implements SocketWire {
 
   #onEvent(name: string, args: unknown[]): void {
     const last = args.at(-1);
-    const size = this.#receivedBytes;
-    this.#receivedBytes = 0;
+    const size = this.#eventSizes.shift() ?? 0;
     let id: string | undefined;
     if (typeof last === "function") {
       args.pop();
@@ -136,8 +141,12 @@ export class SocketIoWire implements SocketWire {
   }
 
   readonly #onData = (data: string | Buffer): void => {
-    this.#receivedBytes += data.length;
-    if (typeof data !== "string") return;
+    if (typeof data !== "string") {
+      if (this.#inEvent) this.#eventSizes.push((this.#eventSizes.pop() ?? 0) + data.length);
+      return;
+    }
+    this.#inEvent = EVENT_PACKET.test(data);
+    if (this.#inEvent) this.#eventSizes.push(Buffer.byteLength(data));
     // A namespace may hold a quote or a bracket, and is no part of the JSON.
     if (!isTooDeep(data.replace(/^\d(\d+-)?\/[^,]*/, ""), 1)) return;
     this.#socket.offAny();

@@ -65,6 +65,29 @@ describe.each([["polling"], ["websocket"], ["polling", "websocket"]])(
       expect((await server.dropped()).unhandled).toBe(1);
     });
 
+    test("every kind of binary value can be emitted", async () => {
+      const values = [Uint8Array.of(1, 2).buffer, Uint16Array.of(0, 0x0303, 0x0404).subarray(1)];
+      const events = { ask: (ws) => void socketIoOf(ws).emit("bytes", values) };
+      const client = socketIoClient((await served(socketIo()(websocket({ events })))).url, "/", {
+        transports,
+      });
+      client.socket.emit("ask");
+      await expect
+        .poll(() => client.all("bytes"))
+        .toEqual([[Buffer.of(1, 2), Buffer.of(3, 3, 4, 4)]]);
+    });
+
+    test("each event of a burst is held to the size limit by itself, with its attachments", async () => {
+      const events = { small: () => true };
+      const server = await served(socketIo()(websocket({ events })), { maxMessageBytes: 4096 });
+      const client = socketIoClient(server.url, "/", { transports });
+      await client.connected;
+      const asks = upTo(60).map(() => client.socket.emitWithAck("small", "x".repeat(100)));
+      expect(await Promise.all(asks)).toEqual(upTo(60).map(() => true));
+      client.socket.emit("small", Buffer.alloc(2500), Buffer.alloc(2500));
+      await expect.poll(() => client.all("millrace:close")).toMatchObject([{ code: 1009 }]);
+    });
+
     test("a client comes back by itself after a drain", async () => {
       const port = await freePort();
       const first = await served(app, { port, drainSeconds: 5 });
@@ -139,6 +162,27 @@ test("a client that leaves during a slow connect holds nothing", async () => {
   client.socket.disconnect();
   await expect.poll(server.held).toEqual(NOTHING_HELD);
 });
+
+test.each(["is told to come back later", "leaves"])(
+  "Socket.IO forgets a client that %s while connecting",
+  async (how) => {
+    let namespace = null;
+    const consumer = websocket({
+      async connect(ws) {
+        await ws.join("room");
+        namespace = socketIoOf(ws).nsp;
+        await (how === "leaves" ? once(ws.signal, "abort") : ws.close(4000));
+      },
+    });
+    const options = { transports: ["websocket"], reconnection: false };
+    const client = socketIoClient((await served(socketIo()(consumer))).url, "/", options);
+    await expect.poll(() => namespace).not.toBeNull();
+    if (how === "leaves") client.socket.io.engine.close();
+    await expect
+      .poll(() => [namespace._preConnectSockets.size, namespace.adapter.sids.size])
+      .toEqual([0, 0]);
+  },
+);
 
 test.each(["the layer", "Socket.IO"])(
   "a client that is too slow for what %s sends is closed, after an unbroken prefix",

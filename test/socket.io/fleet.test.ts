@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { createAdapter } from "@socket.io/redis-adapter";
 import { Emitter } from "@socket.io/redis-emitter";
 import { Redis } from "ioredis";
@@ -5,6 +6,8 @@ import { websocket } from "millrace";
 import { socketIo, socketIoOf } from "millrace/socket.io";
 import { Server } from "socket.io";
 import { expect, onTestFinished, test } from "vitest";
+import { recordingLogger } from "../support/log.js";
+import { ROOT } from "../support/process.js";
 import { startRedis } from "../support/redis.js";
 import { served } from "../support/server.js";
 import { socketIoClient } from "../support/socket-io.js";
@@ -15,6 +18,13 @@ const app = socketIo()(
     relay: { note: ({ n }) => ({ n }) },
     events: {
       shout: (ws, n) => void socketIoOf(ws).nsp.to("room").emit("shouted", n),
+      // Comes back over the adapter's own links, behind all that was published before it.
+      async settle(ws) {
+        const { pubClient, subClient } = socketIoOf(ws).nsp.adapter;
+        await pubClient.ping();
+        await subClient.ping();
+      },
+      spoil: (ws) => void Object.assign(socketIoOf(ws).data, { id: 1n }),
       leave: (ws) => ws.leave("room"),
     },
     gap() {},
@@ -96,4 +106,53 @@ test("a Redis outage, or rubbish on the adapter's topics, ends nothing, and deli
     .toBeGreaterThan(1);
   const heard = clients[1].all("shouted");
   expect(heard).toEqual([...new Set(heard)].filter((n) => n !== "unheard"));
+});
+
+/** Whether a room's emit on a node with the first options reaches a client of one with the second. */
+async function reaches(from, to) {
+  const clients = [];
+  for (const options of [from, to]) clients.push(socketIoClient((await served(app, options)).url));
+  await Promise.all(clients.map(({ connected }) => connected));
+  await clients[0].socket.emitWithAck("shout", "across");
+  // By the answer to this, the first has come through Redis if it ever will.
+  await clients[0].socket.emitWithAck("settle");
+  await clients[1].socket.emitWithAck("settle");
+  return clients[1].all("shouted").includes("across");
+}
+
+async function redisForTest() {
+  const redis = await startRedis();
+  onTestFinished(() => redis.stop());
+  return redis;
+}
+
+test("apps that a prefix or a database keeps apart share no rooms", async () => {
+  const { url } = await redisForTest();
+  const own = { layer: `${url}/1`, prefix: "own" };
+  expect(await reaches(own, own)).toBe(true);
+  expect(await reaches(own, { ...own, layer: `${url}/2` })).toBe(false);
+  expect(await reaches({ layer: url }, { layer: url, prefix: "own" })).toBe(false);
+});
+
+test("the manual's rules for a Redis user let the adapter work, and their lack is logged", async () => {
+  const redis = await redisForTest();
+  const manual = readFileSync(`${ROOT}docs/redis.md`, "utf8");
+  const grant = (rules) =>
+    redis.call("acl", "setuser", "millrace", ...rules.exec(manual)[1].split(" "));
+  const logger = recordingLogger();
+  const options = { layer: redis.url.replace("//", "//millrace:secret@"), logger };
+  await grant(/^user millrace (.*)/m);
+  await socketIoClient((await served(app, options)).url).connected;
+  await expect.poll(() => JSON.stringify(logger.lines)).toContain("lacks a right");
+  await grant(/^\| `millrace` \| `(.*)`/m);
+  expect(await reaches(options, options)).toBe(true);
+});
+
+test("a request of the fleet's that the adapter cannot answer ends nothing", async () => {
+  const { redis, clients } = await fleet();
+  await clients[0].socket.emitWithAck("spoil");
+  const fetchSockets = { uid: "other", requestId: "1", type: 5, opts: { rooms: [], except: [] } };
+  await redis.call("publish", "socket.io-request#/#", JSON.stringify(fetchSockets));
+  await clients[1].socket.emitWithAck("shout", 1);
+  await expect.poll(() => clients[0].all("shouted")).toEqual([1]);
 });

@@ -25,12 +25,16 @@ class Guarded extends Redis {
   }
 
   override emit(name: string | symbol, ...args: unknown[]): boolean {
-    try {
-      return super.emit(name, ...args);
-    } catch (err) {
-      this.onFault(err);
-      return false;
+    const listeners = this.rawListeners(name);
+    for (const listener of listeners) {
+      try {
+        const result: unknown = listener.apply(this, args);
+        if (result instanceof Promise) result.catch((err) => this.onFault(err));
+      } catch (err) {
+        this.onFault(err);
+      }
     }
+    return listeners.length > 0;
   }
 }
 
@@ -68,11 +72,17 @@ export function plainClients(
     maxRetriesPerRequest: 0,
   });
   const subscriber = new Guarded({ ...options, maxRetriesPerRequest: null });
-  for (const client of [publisher, subscriber]) {
+  let refused = false;
+  function onFault(err: unknown): void {
     // The message alone, since ioredis hangs a command's arguments on its error.
-    client.onFault = (err) => log.debug({ reason: String(err) }, "an adapter's Redis call failed");
-    client.on("error", client.onFault);
+    const reason = String(err);
+    // An outage is the layer's to report. A missing right is the adapter's alone, and will not pass.
+    if (refused || !reason.includes("NOPERM"))
+      return log.debug({ reason }, "an adapter's Redis call failed");
+    refused = true;
+    log.warn({ reason }, "the Redis user lacks a right that the Socket.IO adapter needs");
   }
+  for (const client of [publisher, subscriber]) client.on("error", onFault).onFault = onFault;
   const heartbeat = setInterval(
     () => subscriber.status === "ready" && void subscriber.ping(),
     timeoutMs,
