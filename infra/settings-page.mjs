@@ -16,7 +16,9 @@ const INTRODUCTION = `# Settings
 Each setting is a variable, and a flag named for its option: \`leaseSeconds\` is \`--lease-seconds\`.
 [The server](server.md) says how they are read, and how an app declares its own. In code, pass options to
 \`createLayer\`, \`serve\` or \`startWorker\`, which read no variables. \`opsPort\`, \`opsChannels\` and
-\`workerApp\` belong to the commands alone. Sizes are given in bytes.`;
+\`workerApp\` belong to the commands alone. Sizes are given in bytes.
+
+The commands first read variables from [\`.env\`](commands.md#env). \`MILLRACE_ENV_FILE\` names another file, or is \`off\`.`;
 
 const without = (settings, others) =>
   Object.fromEntries(Object.entries(settings).filter(([name]) => !(name in others)));

@@ -2,6 +2,7 @@ import { readFileSync, statSync } from "node:fs";
 import { InvalidSetting, messageOf } from "../protocol/errors.js";
 
 export const ENV_FILE_VARIABLE = "MILLRACE_ENV_FILE";
+export const ENV_FILE_HELP = `A file of variables to read first, or off [${ENV_FILE_VARIABLE}, default .env]`;
 
 const MAX_BYTES = 1024 * 1024;
 const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", '"': '"', "\\": "\\" };

@@ -5,7 +5,7 @@ import { messageOf } from "../protocol/errors.js";
 import { addAppFlags } from "./app-command.js";
 import { complaint, usageComplaint } from "./complaint.js";
 import { deadCommand } from "./dead-command.js";
-import { loadEnvFile } from "./env-file.js";
+import { ENV_FILE_HELP, loadEnvFile } from "./env-file.js";
 import { initCommand } from "./init-command.js";
 import { sendCommand } from "./send-command.js";
 import { serveCommand } from "./serve-command.js";
@@ -31,6 +31,7 @@ async function main(args: string[]): Promise<void> {
   const program = new Command("millrace")
     .description("Consumers, groups, a channel layer and background workers")
     .version(version)
+    .addHelpText("after", `\nVariables:\n  ${ENV_FILE_HELP}`)
     .addHelpText("after", "\nExample:\n  millrace init\n  millrace serve app.ts --watch")
     .addCommand(initCommand());
   for (const command of [serveCommand(), workerCommand()]) {

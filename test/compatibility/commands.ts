@@ -20,7 +20,9 @@ function flagsIn(help) {
 export async function describeCommands(path = []) {
   const help = await helpOf(path);
   const listed = /^Commands:\n((?: {2}.*\n)+)/m.exec(help)?.[1].match(/(?<=^ {2})[\w-]+/gm) ?? [];
-  const sections = [[`# ${/^Usage: (.*)/m.exec(help)[1]}`, "", ...flagsIn(help)].join("\n")];
+  const variables = /^Variables:\n((?: {2}.*\n)+)/m.exec(help)?.[1].match(PROMISED) ?? [];
+  const usage = `# ${/^Usage: (.*)/m.exec(help)[1]}`;
+  const sections = [[usage, "", ...flagsIn(help), ...variables].join("\n")];
   for (const name of listed.filter((each) => each !== "help").sort())
     sections.push(await describeCommands([...path, name]));
   return sections.join("\n\n");

@@ -6,7 +6,15 @@ import { parse } from "yaml";
 import { certificateFiles, checkNginx, scratchFolder } from "../../support/nginx.js";
 import { freePort } from "../../support/ports.js";
 import { launch, ROOT } from "../../support/process.js";
-import { checkMillrace, checkNginxImage, checkStickiness, IMAGE_ENV, makeSecrets, read, run } from "./commands.js";
+import {
+  checkMillrace,
+  checkNginxImage,
+  checkStickiness,
+  IMAGE_ENV,
+  makeSecrets,
+  read,
+  run,
+} from "./commands.js";
 
 /** What `docker-compose config` makes of the file, in a copy of the project with its own secrets. */
 function servicesOf({ override = "", from = "", to = "", secrets = true } = {}) {
