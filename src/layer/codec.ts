@@ -15,6 +15,8 @@ const packOptions = {
   useRecords: false,
   variableMapSize: true,
   copyBuffers: true,
+  // An event may have fields named `constructor` and `toJSON`.
+  useToJSON: false,
   // As in JSON: a field that is undefined is left out, and an item that is undefined is null.
   skipValues: [undefined],
   encodeUndefinedAsNil: true,

@@ -69,6 +69,11 @@ export class Inbox implements Branch, ProcessChannel {
     return this.#resumption !== undefined;
   }
 
+  /** Whether its app is a consumer, which passes on what the layer brings. */
+  get relays(): boolean {
+    return this.#relay !== undefined;
+  }
+
   get queued(): number {
     return this.#backlog?.length ?? 0;
   }

@@ -11,16 +11,19 @@ const BATCH = 500;
 const TIME_TO_LIVE = 0.7;
 const RENEWAL = 0.2;
 
-interface Request extends Deferred<Account> {
+interface Request extends Omit<Deferred<Account>, "promise"> {
   readonly limit: number;
 }
+
+/** Is granted nothing, and has the requests behind it wait for the next batch. */
+const SETTLE_FIRST: Request = { limit: 0, resolve() {}, reject() {} };
 
 /** This node's slots under one key. */
 export interface Account {
   readonly key: string;
   held: number;
   /** A presence's metadata, one character to a byte. */
-  readonly meta: string | undefined;
+  meta: string | undefined;
   waiting: Request[] | undefined;
 }
 
@@ -64,6 +67,11 @@ export class Ledger {
     if (!account) {
       account = { key, held: 0, meta, waiting: undefined };
       this.#accounts.set(key, account);
+    }
+    if (account.held === 0 && !account.waiting && account.meta !== meta) {
+      // It has left, which the backend must learn before it will take new metadata.
+      account.meta = meta;
+      account.waiting = [SETTLE_FIRST];
     }
     const request = { ...deferred<Account>(), limit };
     account.waiting ??= [];

@@ -12,6 +12,14 @@ export interface ProcessChannel extends Member {
   leave(group: string): void;
 }
 
+/** The last gap, for the mailboxes that had a name then but were not in use. */
+interface Missed {
+  readonly reason: GapReason;
+  readonly lastId: number;
+  readonly expiresAt: number;
+  readonly told: Set<string>;
+}
+
 /**
  * This process's channels by name. A connection's is gone for good when the connection ends. A
  * mailbox's name is good for the life of the process, and costs nothing while it is unused.
@@ -21,6 +29,7 @@ export class ProcessChannels {
   readonly #inboxes = new Map<string, ProcessChannel>();
   readonly #mailboxes = new Map<string, Mailbox>();
   #lastId = 0;
+  #missed: Missed | undefined;
 
   constructor(layer: ChannelLayer) {
     this.#layer = layer;
@@ -69,14 +78,24 @@ export class ProcessChannels {
     }
     mailbox = new Mailbox(name, this.#layer);
     this.#mailboxes.set(name, mailbox);
+    const missed = this.#missed;
+    const id = Number.parseInt(name.slice(name.indexOf("!m") + 2), 36);
+    if (missed && id <= missed.lastId && !missed.told.has(name)) {
+      missed.told.add(name);
+      mailbox.gap(missed.reason);
+    }
     return mailbox;
   }
 
   gap(reason: GapReason): void {
     for (const channel of this.#all()) channel.gap(reason);
+    const expiresAt = performance.now() + this.#layer.settings.expirySeconds * 1000;
+    const told = new Set(this.#mailboxes.keys());
+    this.#missed = { reason, lastId: this.#lastId, expiresAt, told };
   }
 
   sweep(): void {
+    if (this.#missed && this.#missed.expiresAt <= performance.now()) this.#missed = undefined;
     for (const mailbox of this.#mailboxes.values()) {
       mailbox.expire();
       if (mailbox.idle) this.#mailboxes.delete(mailbox.name);
@@ -84,6 +103,7 @@ export class ProcessChannels {
   }
 
   clearMailboxes(): void {
+    this.#missed = undefined;
     for (const mailbox of this.#mailboxes.values()) {
       mailbox.clear();
       mailbox.wake();

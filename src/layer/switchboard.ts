@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { Disconnected, LayerUnavailable, messageOf } from "../protocol/errors.js";
 import { type Deferred, deferred, settlesWithin } from "../protocol/promises.js";
 import { nodeTopic } from "./backend.js";
@@ -10,6 +11,10 @@ import { isRecord } from "./values.js";
 
 /** How many delayed messages are remembered, so that one that is fired twice is delivered once. */
 const MAX_KEYS = 10_000;
+
+/** How long a node that holds a lease may take to listen again, before it counts as dead. */
+const RECONNECT_MS = 1500;
+const RETRY_MS = 100;
 
 type Question =
   | { readonly op: "add" | "discard"; readonly group: string; readonly channel: string }
@@ -58,8 +63,7 @@ export class Switchboard implements TopicListener {
     const id = ++this.#lastId;
     const answer = deferred();
     this.#unanswered.set(id, answer);
-    const asked = this.#publish(owner, { ...question, id, from: node }).then((heard) => {
-      if (!heard && owner === node) throw notListening();
+    const asked = this.#reach(owner, { ...question, id, from: node }).then((heard) => {
       if (!heard) answer.resolve();
     });
     try {
@@ -87,6 +91,20 @@ export class Switchboard implements TopicListener {
 
   missed(): void {
     this.#channels.gap("outage");
+  }
+
+  /** Resolves to whether the owner heard. One that is only reconnecting is waited for. */
+  async #reach(owner: string, control: Control): Promise<boolean> {
+    const { node, backend, settings } = this.#parts;
+    const until = performance.now() + Math.min(RECONNECT_MS, settings.layerTimeoutSeconds * 500);
+    while (!(await this.#publish(owner, control))) {
+      if (owner === node) throw notListening();
+      const live = await backend.leases.nodes();
+      if (performance.now() > until || !live.some((text) => JSON.parse(text).id === owner))
+        return false;
+      await sleep(RETRY_MS);
+    }
+    return true;
   }
 
   #deliver(message: Message, size: number): void {

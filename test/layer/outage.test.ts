@@ -223,3 +223,37 @@ test.each(["swallow", "drop-replies"])(
     await joined(server);
   },
 );
+
+test("a discard waits for an owner that is reconnecting", async () => {
+  const { redis, proxy, direct, options } = await setUp();
+  const owner = await createLayer(options.layer, { logger: recordingLogger() });
+  onTestFinished(() => owner.close());
+  const channel = owner.newChannel();
+  await owner.groupAdd("room", channel);
+  const topic = `millrace:1:{n:${owner.node}}`;
+  proxy.mode = "refuse";
+  proxy.reset();
+  await expect.poll(() => redis.call("pubsub", "numsub", topic)).toEqual([topic, 0]);
+  const discarding = direct.groupDiscard("room", channel);
+  await direct.stats();
+  proxy.mode = "pass";
+  await discarding;
+  expect(owner.local.memberships).toBe(0);
+});
+
+test("a channel that was not being read during an outage is told of it, once", async () => {
+  const { proxy, direct, options } = await setUp();
+  const server = await served(room(), options);
+  const client = await joined(server);
+  const { layer } = server;
+  const before = layer.newChannel();
+  proxy.reset();
+  expect(await client.json()).toEqual({ gap: "outage" });
+  const after = layer.newChannel();
+  await expect(layer.receive(before)).rejects.toThrow(MessagesLost);
+  await expect.poll(() => layer.processChannels.size).toBe(0);
+  for (const channel of [before, after]) {
+    await direct.send(channel, { type: "note" });
+    expect((await layer.receive(channel)).event.type).toBe("note");
+  }
+});

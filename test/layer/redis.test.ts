@@ -71,10 +71,20 @@ test("no Redis, or no such database, is a clear error at the start", async () =>
 });
 
 test("a silent owner makes groupAdd time out", async () => {
-  const layer = await open(redis.url, { layerTimeoutSeconds: 0.5 });
+  const layer = await open(redis.url, { layerTimeoutSeconds: 2 });
   const { Redis } = await import("ioredis");
   const frozen = new Redis(redis.url);
   onTestFinished(() => frozen.disconnect());
   await frozen.subscribe("millrace:1:{n:frozen}");
   await expect(layer.groupAdd("room", "specific.frozen!c1")).rejects.toThrow("did not answer");
+});
+
+test("an idempotency key that is over five minutes old no longer counts", async () => {
+  const layer = await open();
+  const channel = layer.newChannel();
+  await layer.groupAdd("keyed", channel);
+  await redis.call("zadd", "millrace:1:{g:keyed}:keys", Date.now() - 301_000, "old");
+  await layer.groupSend("keyed", { type: "again" }, { key: "old" });
+  await layer.groupSend("keyed", { type: "marker" });
+  expect((await layer.receive(channel)).event.type).toBe("again");
 });

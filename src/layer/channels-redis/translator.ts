@@ -24,6 +24,7 @@ const options = {
   useRecords: false,
   variableMapSize: true,
   copyBuffers: true,
+  useToJSON: false,
   encodeUndefinedAsNil: true,
 };
 // Its types lack "auto", which gives a number wherever one holds the integer exactly.

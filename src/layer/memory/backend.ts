@@ -5,6 +5,9 @@ import { Space } from "./space.js";
 
 const named = new Map<string, Space>();
 
+/** A copy, since what the encoder gives would keep its whole buffer alive. */
+const kept = (bytes: Uint8Array): Uint8Array => Buffer.from(bytes);
+
 /** `memory://` is a layer of its own. The open layers at one `memory://name` share their state. */
 export function backendAt(url: string): BackendFactory {
   return async (context) => {
@@ -43,12 +46,14 @@ function attach(space: Space, context: BackendContext, onLastClose: () => void):
       withdraw: (group, channel) => call(() => space.enrolled.get(group)?.delete(channel)),
     },
     queues: {
-      push: (channel, bytes, options) => call(() => space.queues.push(channel, bytes, options)),
+      push: (channel, bytes, options) =>
+        call(() => space.queues.push(channel, kept(bytes), options)),
       take: (channel, count) => call(() => space.queues.take(channel, count)),
       measure: (channel) => call(() => space.queues.measure(channel)),
     },
     jobs: {
-      schedule: (channel, ...rest) => call(() => space.queues.jobs(channel).schedule(...rest)),
+      schedule: (channel, name, bytes, ...rest) =>
+        call(() => space.queues.jobs(channel).schedule(name, kept(bytes), ...rest)),
       cancel: (channel, name) =>
         call(() => space.queues.existingJobs(channel)?.cancel(name) ?? false),
       exchange: (channel, exchange) => call(() => space.queues.exchange(channel, exchange)),
@@ -77,7 +82,7 @@ function attach(space: Space, context: BackendContext, onLastClose: () => void):
       set: (key, bytes, ttlMs, ifAbsent) =>
         call(() => {
           if (ifAbsent && space.store.get(key)) return false;
-          space.store.set(key, bytes, ttlMs);
+          space.store.set(key, kept(bytes), ttlMs);
           return true;
         }),
       delete: (key) => call(() => space.store.delete(key)),

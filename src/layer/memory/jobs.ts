@@ -21,6 +21,9 @@ interface Hold {
   until: number;
 }
 
+/** Shared by all channels, since a job's id may serve as an idempotency key. */
+let lastId = 0;
+
 /** What one fixed channel has beside its queue. */
 export class MemoryJobs {
   durable = false;
@@ -29,7 +32,6 @@ export class MemoryJobs {
   readonly held = new Map<string, Hold>();
   readonly dead = new Map<string, DeadEntry>();
   readonly #wake: () => void;
-  #lastId = 0;
   #seen = 0;
   #graceUntil = 0;
 
@@ -120,7 +122,7 @@ export class MemoryJobs {
   }
 
   #newJob(bytes: Uint8Array): Job {
-    return { id: `${Date.now()}-${this.#lastId++}`, bytes, retries: 0 };
+    return { id: `${Date.now()}-${lastId++}`, bytes, retries: 0 };
   }
 
   #delay(job: Job, time: number, key = job.id): void {

@@ -76,7 +76,9 @@ export class RedisHistory implements History {
     this.#timer = undefined;
     const rows = Array.from(this.#used, ([topic, size]) => [topic, ...size]);
     this.#used.clear();
-    const keys = ["expiries", "costs", "totals"].map((name) => this.#keys.beside("budget", name));
+    const keys = ["expiries", "costs", "totals", "uses"].map((name) =>
+      this.#keys.beside("budget", name),
+    );
     const budget = this.#opens ? this.#context.historyBudgetBytes : "";
     try {
       for (let over = false; rows.length > 0 || over; ) {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { ChannelLayer } from "../../layer/channel-layer.js";
 import { ChannelFull, InvalidName, LayerUnavailable, MessagesLost } from "../../protocol/errors.js";
 import { assertEmpty, type Cases, eventually, numbers, upTo } from "./rig.js";
 
@@ -93,12 +94,17 @@ export const channelCases: Cases = {
 
   async "an unread message expires, frees its place and is counted"(rig) {
     const layer = await rig.node({ expirySeconds: 0.3, capacity: 1 });
-    const channels = ["full", "read", layer.newChannel()];
+    const patient = await rig.node({ capacity: 1 });
+    const own = layer.newChannel();
+    const channels = ["full", "read", own];
     for (const channel of channels) await layer.send(channel, { type: "t", n: "stale" });
+    // A mailbox times a message from its arrival, and this comes back behind it.
+    await layer.groupDiscard("none", own);
     await sleep(450);
     await assert.rejects(layer.receive("read", { signal: AbortSignal.timeout(50) }));
-    for (const channel of channels) await assertEmpty(layer, layer, channel);
-    await eventually(async () => assert.equal((await layer.stats()).dropped.expired, 3));
+    for (const channel of channels) await assertEmpty(patient, layer, channel);
+    const expired = (node: ChannelLayer): number => node.telemetry.drops.expired ?? 0;
+    await eventually(() => assert.equal(expired(layer) + expired(patient), 3));
   },
 
   async "only its own process reads a process channel"(rig) {

@@ -5,7 +5,7 @@ import type { ChannelLayer } from "../../layer/channel-layer.js";
 import { type Claim, type Exchange, type Exchanged, LAPSED } from "../../layer/jobs/contract.js";
 import { type Cases, eventually, numbers, type Rig, upTo } from "./rig.js";
 
-type Visit = (ask?: Partial<Exchange>) => Promise<Exchanged>;
+type Visit = (ask?: Partial<Exchange>, channel?: string) => Promise<Exchanged>;
 
 /** A node with `count` jobs queued, and a way to act as a worker, step by step. */
 async function queued(rig: Rig, count: number): Promise<[ChannelLayer, Visit]> {
@@ -17,7 +17,8 @@ async function queued(rig: Rig, count: number): Promise<[ChannelLayer, Visit]> {
   const limits = { maxRetries: 1, maxWaiting: 100, maxDead: 100 };
   return [
     layer,
-    (ask) => jobs.exchange("jobs", { ...usual, ...limits, token: randomUUID(), ...ask }),
+    (ask, channel = "jobs") =>
+      jobs.exchange(channel, { ...usual, ...limits, token: randomUUID(), ...ask }),
   ];
 }
 
@@ -43,6 +44,14 @@ const fail = (claims: readonly Claim[], delayMs?: number): Partial<Exchange> => 
 });
 
 export const durableCases: Cases = {
+  async "no two jobs have one id, though their channels differ"(rig) {
+    const [layer, visit] = await queued(rig, 0);
+    const channels = upTo(20).map((n) => `jobs${n}`);
+    await Promise.all(channels.map((channel) => layer.send(channel, { type: "t" })));
+    const taken = await Promise.all(channels.map((channel) => visit({}, channel)));
+    assert.equal(new Set(taken.flatMap(({ claims }) => claims.map(({ id }) => id))).size, 20);
+  },
+
   async "a durable job is held for one worker until it is acknowledged"(rig) {
     const [layer, visit] = await queued(rig, 3);
     const first = await visit({ count: 2 });

@@ -19,7 +19,7 @@ export const eventCases: Cases = {
         1e300,
         "",
         "naïve 😀\0",
-        { constructor: { deep: [[]] } },
+        { constructor: { deep: [[]] }, toJSON: 1 },
       ],
       bytes: Buffer.from([0, 255, 13, 10]),
     });

@@ -130,13 +130,16 @@ export const historyCases: Cases = {
   async "past the budget, the least recently used histories go"(rig) {
     const [layer, sender] = [await rig.node({ historyBudgetBytes: 100_000 }), await rig.node()];
     const positions = [];
-    for (const n of upTo(6)) {
-      positions.push(await leaveAt(rig, layer, true, `room${n}`));
-      await sender.groupSend(`room${n}`, { ...note(n), pad: "x".repeat(30_000) });
+    // The older ones would last longer, which must not save them.
+    const limitsOf = (n: number): JoinOptions["history"] => ({ seconds: n < 3 ? 3600 : 300 });
+    for (const half of [upTo(3), upTo(6).slice(3)]) {
+      for (const n of half) positions.push(await leaveAt(rig, layer, limitsOf(n), `room${n}`));
       // A backend may take a moment to learn of a use.
-      if (n === 2) await sleep(1200);
+      await sleep(700);
+      for (const n of half)
+        await sender.groupSend(`room${n}`, { ...note(n), pad: "x".repeat(30_000) });
+      await sleep(1200);
     }
-    await sleep(1200);
     const outcomes = [];
     for (const [n, after] of positions.entries()) {
       const connection = rig.connection(layer);

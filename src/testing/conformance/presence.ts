@@ -13,6 +13,15 @@ async function announcements(watcher: Inbox, count: number): Promise<string[]> {
 }
 
 export const presenceCases: Cases = {
+  async "a presence that leaves and joins again at once has its new metadata"(rig) {
+    const layer = await rig.node();
+    const connection = rig.connection(layer);
+    await connection.join("room", { presence: { id: "ann", meta: "busy" } });
+    connection.leave("room");
+    await connection.join("room", { presence: { id: "ann", meta: "free" } });
+    assert.deepEqual((await layer.presence("room")).members, [{ id: "ann", meta: "free" }]);
+  },
+
   async "two connections of one id are one presence, announced as it comes and as it goes"(rig) {
     const [a, b] = [await rig.node(), await rig.node()];
     const watcher = rig.connection(b);

@@ -30,6 +30,13 @@ local function stamped(topic, history, message, kept)
   return '@' .. previous .. ' ' .. position .. '\n' .. message
 end
 
+-- Keys are trimmed only after a send, so one that is still there may be too old to count.
+local function is_new(keys, key)
+  if (tonumber(redis.call('ZSCORE', keys, key)) or 0) > now - KEY_MS then return false end
+  redis.call('ZADD', keys, now, key)
+  return true
+end
+
 for i, topic in ipairs(topics) do
   local message, kept, key = messages[i], options[i]:sub(1, 1) == 'k', options[i]:sub(2)
   local group = groups[topic] or {
@@ -38,7 +45,7 @@ for i, topic in ipairs(topics) do
   }
   groups[topic] = group
   group.keyed = group.keyed or key ~= ''
-  if key == '' or redis.call('ZADD', topic .. ':keys', 'NX', now, key) == 1 then
+  if key == '' or is_new(topic .. ':keys', key) then
     publish(topic, group.history and stamped(topic, group.history, message, kept) or message)
     if #group.channels > 0 then enrolled[#enrolled + 1] = {i - 1, group.channels} end
   end

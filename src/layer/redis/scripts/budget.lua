@@ -1,6 +1,6 @@
 -- Records what histories cost, given as rows of topic, cost and time to live. Returns the topics of
 -- the least recently used ones that have to go for all to fit the budget, and forgets them.
-local expiries, costs, totals = unpack(KEYS)
+local expiries, costs, totals, uses = unpack(KEYS)
 local AT_ONCE = 1000
 
 local now = clock()
@@ -14,6 +14,7 @@ for i = 2, #ARGV, 3 do
   total = total + ARGV[i + 1] - (redis.call('HGET', costs, ARGV[i]) or 0)
   redis.call('HSET', costs, ARGV[i], ARGV[i + 1])
   redis.call('ZADD', expiries, now + ARGV[i + 2], ARGV[i])
+  redis.call('ZADD', uses, now, ARGV[i])
 end
 
 local evicted = {}
@@ -21,9 +22,11 @@ for _ = 1, AT_ONCE do
   local topic, expires = unpack(redis.call('ZRANGE', expiries, 0, 0, 'WITHSCORES'))
   local lapsed = topic and tonumber(expires) <= now
   if not topic or (total <= budget and not lapsed) then break end
+  if not lapsed then topic = redis.call('ZRANGE', uses, 0, 0)[1] or topic end
   total = total - (redis.call('HGET', costs, topic) or 0)
   redis.call('HDEL', costs, topic)
   redis.call('ZREM', expiries, topic)
+  redis.call('ZREM', uses, topic)
   if not lapsed then evicted[#evicted + 1] = topic end
 end
 redis.call('HSET', totals, 'cost', total)

@@ -105,10 +105,11 @@ if waiting > 0 then
 end
 
 if room > 0 and waiting < ask.maxWaiting then
-  local ids, fields = {}, {}
+  -- Another channel's stream has the same ids, and a job's may serve as an idempotency key.
+  local ids, fields, suffix = {}, {}, '-' .. redis.sha1hex(stream):sub(1, 8)
   for i, entry in ipairs(redis.call('XRANGE', stream, '-', '+', 'COUNT', room)) do
-    local id, message = entry[1], entry[2][4]
-    ids[i], fields[2 * i - 1], fields[2 * i] = id, id, message
+    local id, message = entry[1] .. suffix, entry[2][4]
+    ids[i], fields[2 * i - 1], fields[2 * i] = entry[1], id, message
     hold(id, '0', message)
   end
   if #ids > 0 then
