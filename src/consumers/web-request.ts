@@ -1,8 +1,7 @@
 import type { Receive } from "../protocol/app.js";
 import { BadRequest, Disconnected } from "../protocol/errors.js";
+import { isAscii } from "../protocol/headers.js";
 import type { HttpScope } from "../protocol/scope.js";
-
-const NOT_ASCII = /[\u0080-\uffff]/;
 
 function originOf({ scheme, headers }: HttpScope): string {
   const host = headers.get("host") ?? "localhost";
@@ -40,7 +39,7 @@ export function fillHeaders(headers: Headers, scope: HttpScope): Headers {
   try {
     for (const [name, value] of scope.headers) {
       // `Headers` takes a value as bytes, one to a character.
-      headers.append(name, NOT_ASCII.test(value) ? Buffer.from(value).toString("latin1") : value);
+      headers.append(name, isAscii(value) ? value : Buffer.from(value).toString("latin1"));
     }
     return headers;
   } catch (cause) {

@@ -36,3 +36,7 @@ export class RequestHeaders implements Iterable<[string, string]> {
     }
   }
 }
+
+const NOT_ASCII = /[\u0080-\uffff]/;
+
+export const isAscii = (value: string): boolean => !NOT_ASCII.test(value);

@@ -11,7 +11,11 @@ export function isAddressRange(text: string): boolean {
 /** One spelling for each address, so that a limit by address cannot be dodged by another. */
 export function canonicalAddress(address: string): string {
   if (isIP(address) !== 6) return address;
-  return new SocketAddress({ address, family: "ipv6" }).address.replace(/^::ffff:(?=\d+\.)/, "");
+  const [unzoned = ""] = address.split("%");
+  return new SocketAddress({ address: unzoned, family: "ipv6" }).address.replace(
+    /^::ffff:(?=\d+\.)/,
+    "",
+  );
 }
 
 export interface Origin {

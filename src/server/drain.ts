@@ -29,10 +29,10 @@ export async function drain(host: Host, listener: Listener, seconds: number): Pr
 
   while (host.served.size > 0 && left(1) > 0) {
     const steps = Math.floor(left(SPREAD) / STEP_MS);
-    // A request is left to finish for as long as there is time. A stream or a socket never would.
+    // A request is left to finish for as long as there is time. An endless stream or a socket never would.
     const due = [...host.served].filter(
       (served) =>
-        !told.has(served) && (steps < 1 || !(served instanceof HttpExchange) || served.streaming),
+        !told.has(served) && (steps < 1 || !(served instanceof HttpExchange) || served.endless),
     );
     for (const served of due.slice(
       0,

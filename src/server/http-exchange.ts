@@ -19,6 +19,9 @@ const ONE_PIECE_BYTES = 256 * 1024;
 const NO_BODY: Event = { type: "http.request", body: new Uint8Array(), moreBody: false };
 const DISCONNECT: Event = { type: "http.disconnect" };
 
+const isEventStream = ([name, value]: HeaderList[number]): boolean =>
+  /^content-type$/i.test(name) && /^text\/event-stream/i.test(value);
+
 /** One HTTP request and its response, until both its app and its link have ended. */
 export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Served {
   readonly inbox: Inbox;
@@ -44,9 +47,10 @@ export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Serv
     this.expectsBody = this.#declaredBytes > 0 || headers.get("transfer-encoding") !== undefined;
   }
 
-  /** Whether it is a stream that may never end by itself. */
-  get streaming(): boolean {
-    return this.#state === "streaming";
+  /** Whether it is a stream that never ends by itself, and so is whole wherever it is ended. */
+  get endless(): boolean {
+    if (this.#state !== "streaming") return false;
+    return this.inbox.relays || (this.#start?.headers.some(isEventStream) ?? false);
   }
 
   run(scope: HttpScope): void {
@@ -88,10 +92,10 @@ export class HttpExchange extends Outbox<HttpWire> implements HttpListener, Serv
     this.#fail(status, reason);
   }
 
-  /** A stream ends after what it holds; a response that has not begun gets `status`. */
+  /** An endless stream ends after what it holds. Any other is cut, so that it cannot pass for whole. */
   close(_code: number, reason: string, status = 503): void {
-    if (this.#state === "streaming") this.#endStream();
-    else this.respond(errorResponse(status, reason));
+    if (this.endless) this.#endStream();
+    else this.#fail(status, reason);
   }
 
   drain(): void {

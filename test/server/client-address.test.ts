@@ -22,6 +22,12 @@ test.each([
   ],
   ["the header is not an address", ["127.0.0.1"], "<script>", "wss 127.0.0.1"],
   ["IPv6 is spelled at length", ["127.0.0.1"], "2001:DB8:0:0:0:0:0:1", "wss 2001:db8::1"],
+  [
+    "IPv6 has a zone",
+    ["127.0.0.1"],
+    `${"0000:".repeat(5)}ffff:203.100.113.109%a`,
+    "wss 203.100.113.109",
+  ],
   ["IPv4 is spelled as IPv6", ["127.0.0.1"], "::ffff:203.0.113.9", "wss 203.0.113.9"],
 ])("the client's address when %s", async (_, trustedProxies, forwarded, expected) => {
   const server = await served(whoami, { trustedProxies });

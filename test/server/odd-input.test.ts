@@ -162,3 +162,26 @@ test.each([
   ).connect();
   expect(await client.closed).toEqual({ code: 4100, reason });
 });
+
+test("headers outside ASCII keep their bytes, both ways", async () => {
+  const app = mount(({ headers }) => new Response("", { headers: { back: headers.get("there") } }));
+  const there = Buffer.from("a café b").toString("latin1");
+  const response = await (await served(app)).fetch("/", { headers: { there } });
+  expect(response.headers.get("back")).toBe(there);
+});
+
+test("a client that pings and never reads is cut", async () => {
+  const closures = [];
+  const server = await served(websocket({ disconnect: (_, { code }) => closures.push(code) }));
+  const { socket } = await server.connect();
+  socket.pause();
+  const payload = Buffer.alloc(125);
+  // At most 50 MB, which is several times what the kernel holds for both ends.
+  for (let round = 0; round < 400 && closures.length === 0; round++) {
+    for (let n = 0; n < 999; n++) socket.ping(payload);
+    await new Promise((resolve) => socket.ping(payload, undefined, resolve));
+    await new Promise(setImmediate);
+  }
+  await expect.poll(() => closures).toEqual([1006]);
+  socket.terminate();
+});

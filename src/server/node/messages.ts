@@ -1,5 +1,5 @@
 import { IncomingMessage, STATUS_CODES } from "node:http";
-import { type HeaderList, RequestHeaders } from "../../protocol/headers.js";
+import { type HeaderList, isAscii, RequestHeaders } from "../../protocol/headers.js";
 import { canonicalAddress } from "../client-address.js";
 import type { RequestHead } from "../engine.js";
 
@@ -18,6 +18,10 @@ export class Request extends IncomingMessage {
   set upgrade(_offered: boolean) {}
 }
 
+/** Node gives a header's bytes, one to a character. */
+const asUtf8 = (value: string): string =>
+  isAscii(value) ? value : Buffer.from(value, "latin1").toString();
+
 export function readHead({
   method = "GET",
   url = "/",
@@ -26,7 +30,7 @@ export function readHead({
 }: IncomingMessage): RequestHead {
   const lines: string[] = [];
   for (let at = 0; at < rawHeaders.length; at += 2)
-    lines.push(`${rawHeaders[at]?.toLowerCase()}:${rawHeaders[at + 1]}`);
+    lines.push(`${rawHeaders[at]?.toLowerCase()}:${asUtf8(rawHeaders[at + 1] ?? "")}`);
   const mark = url.indexOf("?");
   return {
     method,

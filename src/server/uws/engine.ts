@@ -83,6 +83,7 @@ function routeSockets(
       const data = binary ? copyOf(message) : Buffer.from(message).toString();
       socket.getUserData().wire.listener?.message(data, message.byteLength);
     },
+    ping: (socket) => socket.getUserData().wire.pinged(),
     drain: (socket) => socket.getUserData().wire.drained(),
     close: (socket, code, reason) =>
       socket.getUserData().wire.closed(code, Buffer.from(reason).toString()),

@@ -17,7 +17,7 @@ export interface UwsRequest {
 export interface UwsResponse {
   cork(write: () => void): void;
   writeStatus(status: string): void;
-  writeHeader(name: string, value: string): void;
+  writeHeader(name: string, value: Data): void;
   write(chunk: Data): boolean;
   end(body?: Data): void;
   endWithoutBody(): void;
@@ -44,6 +44,7 @@ export interface UwsSocket<UserData = unknown> {
   cork(write: () => void): void;
   getBufferedAmount(): number;
   end(code: number, reason: string): void;
+  close(): void;
 }
 
 interface UwsBehaviour<UserData> {
@@ -55,6 +56,7 @@ interface UwsBehaviour<UserData> {
   upgrade(response: UwsResponse, request: UwsRequest, context: unknown): void;
   open(socket: UwsSocket<UserData>): void;
   message(socket: UwsSocket<UserData>, message: ArrayBuffer, binary: boolean): void;
+  ping(socket: UwsSocket<UserData>): void;
   drain(socket: UwsSocket<UserData>): void;
   close(socket: UwsSocket<UserData>, code: number, reason: ArrayBuffer): void;
 }

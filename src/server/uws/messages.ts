@@ -1,5 +1,5 @@
 import { STATUS_CODES } from "node:http";
-import { type HeaderList, RequestHeaders } from "../../protocol/headers.js";
+import { type HeaderList, isAscii, RequestHeaders } from "../../protocol/headers.js";
 import { canonicalAddress } from "../client-address.js";
 import type { RequestHead, Response } from "../engine.js";
 import type { UwsRequest, UwsResponse } from "./library.js";
@@ -28,7 +28,8 @@ function addressOf(bytes: Buffer): string {
 /** The status goes first: a header written before it would fix it at 200. */
 export function writeHead(response: UwsResponse, status: number, headers: HeaderList): void {
   response.writeStatus(`${status} ${STATUS_CODES[status] ?? "Unknown"}`);
-  for (const [name, value] of headers) response.writeHeader(name, value);
+  for (const [name, value] of headers)
+    response.writeHeader(name, isAscii(value) ? value : Buffer.from(value, "latin1"));
 }
 
 export function writeResponse(response: UwsResponse, { status, headers, body }: Response): void {

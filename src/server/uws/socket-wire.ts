@@ -20,6 +20,8 @@ export interface PendingUpgrade {
   readonly context: unknown;
 }
 
+const MAX_UNREAD_PONGS = 1000;
+
 /** The library deflates only for a client that agreed to it. */
 function send(socket: UwsSocket | undefined, { bytes, binary }: Frame): boolean {
   return socket?.send(bytes, binary, bytes.length >= MIN_DEFLATE_BYTES) === SENT;
@@ -44,6 +46,7 @@ export class UwsSocketWire implements SocketWire {
   socket: UwsSocket | undefined;
   #pending: PendingUpgrade | undefined;
   #closed = false;
+  #unreadPongs = 0;
 
   constructor(pending: PendingUpgrade) {
     this.#pending = pending;
@@ -92,6 +95,12 @@ export class UwsSocketWire implements SocketWire {
 
   close(code: number, reason: string): void {
     this.socket?.end(code, reason);
+  }
+
+  /** The library answers by itself, and so past the outbox and its bound. */
+  pinged(): void {
+    this.#unreadPongs = this.socket?.getBufferedAmount() ? this.#unreadPongs + 1 : 0;
+    if (this.#unreadPongs > MAX_UNREAD_PONGS) this.socket?.close();
   }
 
   drained(): void {
