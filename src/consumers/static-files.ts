@@ -63,7 +63,9 @@ function rootOf(folder: string | URL): string {
 
 async function find(root: string, encoded: string): Promise<Found | undefined> {
   try {
-    const name = decodeURIComponent(encoded);
+    // These would reach a folder by a path that no route for it matches.
+    if (/%2f|\/\//i.test(encoded)) return undefined;
+    const name = decodeURIComponent(encoded.replace(/\/$/, ""));
     if (/[\\\0]|(^|\/)\.(?!well-known\/)/.test(name)) return undefined;
     let asked = join(root, name);
     if ((await stat(asked)).isDirectory()) asked = join(asked, "index.html");

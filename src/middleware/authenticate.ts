@@ -2,7 +2,7 @@ import { coreOf } from "../layer/channel-layer.js";
 import type { App, Middleware, Receive, Send } from "../protocol/app.js";
 import { CloseCode, isSendableCloseCode } from "../protocol/close-codes.js";
 import { Forbidden, InvalidSetting, Unauthenticated } from "../protocol/errors.js";
-import type { User } from "../protocol/identity.js";
+import { isPresumed, type User } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
 import type { HttpScope, WebSocketScope } from "../protocol/scope.js";
 import { Guard } from "./guard.js";
@@ -23,8 +23,11 @@ export function authenticate(...sources: readonly UserSource[]): Middleware {
   return (app) => (scope, receive, send) => {
     if (scope.type !== "websocket" && scope.type !== "http") return app(scope, receive, send);
     try {
-      const user = scope.user ?? firstUser(sources, scope);
-      return user ? admit(app, user, scope, receive, send) : app(scope, receive, send);
+      if (scope.user && isPresumed(scope.user)) return admit(app, scope.user, scope, receive, send);
+      // What an outer `authenticate` found is no proof by these sources.
+      const anonymous = scope.user ? { ...scope, user: undefined } : scope;
+      const user = firstUser(sources, anonymous);
+      return user ? admit(app, user, anonymous, receive, send) : app(anonymous, receive, send);
     } catch (error) {
       return Promise.reject(error);
     }

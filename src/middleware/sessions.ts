@@ -1,5 +1,6 @@
 import type { Middleware, Send } from "../protocol/app.js";
 import { InvalidSetting, messageOf } from "../protocol/errors.js";
+import { isPresumed, type Session } from "../protocol/identity.js";
 import type { HttpScope, WebSocketScope } from "../protocol/scope.js";
 import { setting } from "../settings/kinds.js";
 import { resolveSettings } from "../settings/setting.js";
@@ -15,6 +16,9 @@ export interface SessionOptions
   /** How long a session lasts from its start or its login. Default: two weeks. */
   readonly seconds?: number | undefined;
 }
+
+/** An inner `sessions()` shares an outer one's session only if it names the same cookie. */
+const cookieOf = new WeakMap<Session, string>();
 
 const lifetime = setting.integer("", 14 * 24 * 60 * 60, { min: 1 });
 
@@ -47,10 +51,12 @@ export function sessions(options: SessionOptions = {}): Middleware {
   }
 
   return (app) => async (scope, receive, send) => {
-    if ((scope.type !== "websocket" && scope.type !== "http") || scope.session)
+    if (scope.type !== "websocket" && scope.type !== "http") return app(scope, receive, send);
+    if (scope.session && (isPresumed(scope.session) || cookieOf.get(scope.session) === cookie))
       return app(scope, receive, send);
     const guard = new Guard(scope);
     const session = new StoredSession(scope, guard, seconds);
+    cookieOf.set(session, cookie);
     try {
       await session.load(readCookies(scope)[cookie]);
       const answer = withCookie(scope, session, guard.observe(send));

@@ -22,3 +22,13 @@ export interface Session {
   /** Destroys the session, and closes its sockets and streams on every node. */
   logout(): Promise<void>;
 }
+
+const presumed = new WeakSet<User | Session>();
+
+/** Marks a user or a session that a test supplies, which middleware then keeps in place of its own. */
+export function presume<T extends User | Session | undefined>(given: T): T {
+  if (given) presumed.add(given);
+  return given;
+}
+
+export const isPresumed = (given: User | Session): boolean => presumed.has(given);

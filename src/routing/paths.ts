@@ -6,6 +6,9 @@ import type { RequestScope } from "../protocol/scope.js";
 /** The parameter that takes what follows a mount. No route can name it by accident. */
 const REST = "millraceRest";
 
+/** What a URL parser further in would read as another path. No browser sends it. */
+const ROUNDABOUT = /[\\#]|\/\.\.?(\/|$)/;
+
 interface Route {
   readonly app: App;
   readonly mounts: boolean;
@@ -33,8 +36,10 @@ export function paths(routes: Readonly<Record<string, App>>): App {
     if (scope.type !== "websocket" && scope.type !== "http") {
       return Promise.reject(new NoRoute(`paths() cannot route the protocol "${scope.type}"`));
     }
-    const path = scope.path.endsWith("/") ? scope.path.slice(0, -1) : scope.path;
-    const match = findRoute(router, "", path.slice(scope.rootPath.length) || "/");
+    const normal = scope.rootPath + normalised(scope.path.slice(scope.rootPath.length));
+    const path = normal.endsWith("/") ? normal.slice(0, -1) : normal;
+    const match =
+      !ROUNDABOUT.test(path) && findRoute(router, "", path.slice(scope.rootPath.length) || "/");
     if (!match) return Promise.reject(new NoRoute(`No route matches ${quote(scope.path)}`));
     const { app, mounts } = match.data;
     if (!match.params && !mounts) return app(scope, receive, send);
@@ -42,8 +47,17 @@ export function paths(routes: Readonly<Record<string, App>>): App {
     if (!params) return Promise.reject(new BadRequest("malformed percent-escape in the path"));
     const rest = match.params?.[REST];
     const rootPath = mounts ? path.slice(0, rest ? -rest.length - 1 : undefined) : scope.rootPath;
-    return app({ ...scope, params, rootPath }, receive, send);
+    return app({ ...scope, path: normal, params, rootPath }, receive, send);
   };
+}
+
+/** One spelling for each path, so that a guarded route cannot be passed by with another. */
+function normalised(path: string): string {
+  return path.replace(/%[\da-f]{2}|[^ -~]+/gi, (found) => {
+    if (!found.startsWith("%")) return encodeURIComponent(found.toWellFormed());
+    const character = String.fromCharCode(Number.parseInt(found.slice(1), 16));
+    return /[\w.~-]/.test(character) ? character : found.toUpperCase();
+  });
 }
 
 function decoded(

@@ -3,6 +3,7 @@ import type { App } from "../protocol/app.js";
 import { CloseCode } from "../protocol/close-codes.js";
 import { MillraceError, outcomeOf } from "../protocol/errors.js";
 import type { Event } from "../protocol/events.js";
+import { presume } from "../protocol/identity.js";
 import type { Layer } from "../protocol/layer.js";
 import type { BaseScope, Scope, SharedState } from "../protocol/scope.js";
 import { baseScopeOf } from "../runtime/runtime.js";
@@ -46,7 +47,12 @@ function scopeOf(given: TestScope, shared: BaseScope, inbox: Inbox): Scope {
   const request = {
     ...base,
     ...{ path, rootPath: "", queryString, params, headers, client },
-    ...{ connection: inbox, framing: undefined, user: given.user ?? session?.user, session },
+    ...{
+      connection: inbox,
+      framing: undefined,
+      user: presume(given.user ?? session?.user),
+      session,
+    },
   };
   return type === "http"
     ? { ...request, type, method, scheme: secure ? "https" : "http" }

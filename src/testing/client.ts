@@ -8,7 +8,7 @@ import { isFault } from "./failures.js";
 import { HttpCall } from "./http-call.js";
 import { plainSession } from "./plain-session.js";
 import { type CallerOptions, type HeadersOption, headersOf, sessionOf, urlOf } from "./request.js";
-import { Stage } from "./stage.js";
+import { Stage, under } from "./stage.js";
 import { WebSocketCommunicator, type WebSocketCommunicatorOptions } from "./websocket.js";
 
 const MAX_REDIRECTS = 20;
@@ -121,7 +121,7 @@ export class TestClient {
     this.cookies.clear();
   }
 
-  /** A socket with this client's layer, cookies and user, yet to connect. It closes with the client. */
+  /** A socket with this client's layer, state, cookies and user, yet to connect. It closes with the client. */
   async websocket(
     path: string,
     options: WebSocketCommunicatorOptions = {},
@@ -129,12 +129,8 @@ export class TestClient {
     const { layer, layers } = await this.#stage.open();
     const url = new URL(path, this.#base);
     const headers = this.#headersFor(url, options.headers);
-    const shared = { ...this.#options, ...this.#identity, layer, layers };
-    const socket = new WebSocketCommunicator(this.#app, url.href, {
-      ...shared,
-      ...options,
-      headers,
-    });
+    const all = { ...this.#options, ...this.#identity, ...options, layer, layers, headers };
+    const socket = new WebSocketCommunicator(this.#app, url.href, under(this.#stage, all));
     this.#sockets.push(socket);
     return socket;
   }

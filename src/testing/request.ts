@@ -1,7 +1,7 @@
 import { checkOrigin } from "../middleware/origin.js";
 import type { App } from "../protocol/app.js";
 import { type HeaderList, RequestHeaders } from "../protocol/headers.js";
-import type { Session, User } from "../protocol/identity.js";
+import { presume, type Session, type User } from "../protocol/identity.js";
 import type { RequestHead } from "../server/engine.js";
 import { Host } from "../server/host.js";
 import { serverSettings } from "../server/settings.js";
@@ -55,14 +55,16 @@ function isSession(given: CallerOptions["session"]): given is Session {
 
 /** The session that the options ask for. Without one, the app's `sessions()` does its own work. */
 export function sessionOf({ session, user }: CallerOptions): Session | undefined {
-  return session === undefined || isSession(session) ? session : plainSession(session, user);
+  return presume(
+    session === undefined || isSession(session) ? session : plainSession(session, user),
+  );
 }
 
 /** A server without its engine, whose clients are all the one in `options`. */
 export async function openHost(app: App, stage: Stage, options: CallerOptions): Promise<Host> {
   const settings = resolveSettings(serverSettings, options);
   const session = sessionOf(options);
-  const user = options.user ?? session?.user;
+  const user = presume(options.user ?? session?.user);
   const identity = { ...(user && { user }), ...(session && { session }) };
   const identified: App = (scope, receive, send) => app({ ...scope, ...identity }, receive, send);
   return new Host(checkOrigin(settings.origins)(identified), await stage.open(), settings);

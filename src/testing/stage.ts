@@ -2,7 +2,7 @@ import { inspect } from "node:util";
 import type { App } from "../protocol/app.js";
 import { MillraceError } from "../protocol/errors.js";
 import type { Layer } from "../protocol/layer.js";
-import { type Deferred, deferred, settlesWithin } from "../protocol/promises.js";
+import { type Deferred, DONE, deferred, settlesWithin } from "../protocol/promises.js";
 import { openRuntime, type Runtime, type RuntimeOptions } from "../runtime/runtime.js";
 import { Failures, isFault } from "./failures.js";
 import type { Output } from "./output.js";
@@ -18,12 +18,24 @@ export interface CommunicatorOptions extends RuntimeOptions {
 /** The app did not do what the test waited for in time. The message says what that was. */
 export class TimedOut extends MillraceError {}
 
+const parents = new WeakMap<CommunicatorOptions, Stage>();
+
+/** Has the stage that is made of these options use `parent`'s layers, state and lifespan. */
+export function under<Options extends CommunicatorOptions>(
+  parent: Stage,
+  options: Options,
+): Options {
+  parents.set(options, parent);
+  return options;
+}
+
 /** What one communicator or client stands on: a runtime, the app's errors, and waits on both. */
 export class Stage {
   readonly failures = new Failures(() => this.changed());
   readonly timeoutMs: number;
   readonly #app: App;
   readonly #options: CommunicatorOptions;
+  readonly #parent: Stage | undefined;
   #opening: Promise<Runtime> | undefined;
   #runtime: Runtime | undefined;
   #change: Deferred<void> | undefined;
@@ -33,6 +45,7 @@ export class Stage {
   constructor(app: App, options: CommunicatorOptions) {
     this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS;
     this.#app = app;
+    this.#parent = parents.get(options);
     this.#options = { logLevel: "warn", drainSeconds: this.timeoutMs / 1000, ...options };
   }
 
@@ -44,11 +57,21 @@ export class Stage {
 
   async open(): Promise<Runtime> {
     if (this.#closed) throw new MillraceError("This communicator is closed: make a new one");
-    this.#opening ??= openRuntime(watchShutdown(this.#app, this.failures), this.#options, (real) =>
-      this.failures.observe(real),
-    );
+    this.#opening ??= this.#parent ? this.#borrow(this.#parent) : this.#openOwn();
     this.#runtime = await this.#opening;
     return this.#runtime;
+  }
+
+  #openOwn(): Promise<Runtime> {
+    return openRuntime(watchShutdown(this.#app, this.failures), this.#options, (real) =>
+      this.failures.observe(real),
+    );
+  }
+
+  async #borrow(parent: Stage): Promise<Runtime> {
+    const runtime = await parent.open();
+    const telemetry = this.failures.observe(runtime.layer.telemetry);
+    return { ...runtime, telemetry, close: () => DONE };
   }
 
   /** Has every wait look again. */

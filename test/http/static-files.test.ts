@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node
 import { get } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { paths, staticFiles } from "millrace";
+import { mount, paths, requireUser, staticFiles } from "millrace";
 import { expect, onTestFinished, test } from "vitest";
 import { served } from "../support/server.js";
 
@@ -58,5 +58,41 @@ test("a path that climbs out, or names a hidden or missing file, gets 404", asyn
     // fetch would resolve the dots before sending.
     const [response] = await once(get(server.url, { path: `/static/${name}` }), "response");
     expect([name, response.resume().statusCode]).toEqual([name, 404]);
+  }
+});
+
+test("a guarded route cannot be passed by with another spelling of its path", async () => {
+  const { root } = await site({ "open.txt": "open" });
+  for (const folder of ["private", "é"]) {
+    mkdirSync(join(root, folder));
+    writeFileSync(join(root, folder, "a.txt"), "secret");
+  }
+  const guarded = requireUser()(staticFiles(root));
+  const { port } = await served(
+    paths({
+      "/static/*": staticFiles(root),
+      "/static/private/*": guarded,
+      "/static/%C3%A9/*": guarded,
+      "/api/*": mount(({ url }) => new Response(url)),
+      "/api/admin/*": guarded,
+    }),
+  );
+  const expected = {
+    "/static/open.txt/": 200,
+    "/api/%61": 200,
+    "/static/private/a.txt": 401,
+    "/static/%70rivate/a.txt": 401,
+    "/static/%c3%a9/a.txt": 401,
+    "/api/%61dmin/x": 401,
+    "/static/private%2Fa.txt": 404,
+    "/static//private/a.txt": 404,
+    "/api/y/../admin/x": 404,
+    "/api/y/%2e%2E/admin/x": 404,
+    "/api/admin\\x": 404,
+    "/api/admin#": 404,
+  };
+  for (const [path, status] of Object.entries(expected)) {
+    const [response] = await once(get({ host: "127.0.0.1", port, path }), "response");
+    expect(response.resume().statusCode, path).toBe(status);
   }
 });

@@ -105,3 +105,10 @@ test.each([
 ])("the options %j are refused", (options, message) => {
   expect(() => fromJwt(options)).toThrow(message);
 });
+
+test("an inner authenticate does not take an outer one's word", async () => {
+  const inner = stack(authenticate(fromJwt({ secret: SECRET, audience: "admin" })), requireUser());
+  const server = await served(authenticate(() => ({ id: "visitor" }))(inner(app)));
+  expect((await server.fetch("/")).status).toBe(401);
+  expect(await (await server.fetch(`/?token=${await sign({ aud: "admin" })}`)).json()).toBe("ann");
+});

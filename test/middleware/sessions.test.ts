@@ -159,3 +159,18 @@ test("a cookie's value comes back as the text that it was", async () => {
   const again = await server.fetch("/", { headers: { cookie: `${cookie}; bad=%; junk` } });
   expect(await again.json()).toMatchObject({ note: value, bad: "%" });
 });
+
+test.each([
+  ["admin", undefined],
+  ["millrace_session", "ann"],
+])("an inner sessions() with the cookie %s sees the user %s", async (cookie, expected) => {
+  const inner = sessions({ cookie })(
+    mount((_, { session }) => Response.json({ user: session.user?.id })),
+  );
+  const logIn = (app) => async (scope, receive, send) => {
+    await scope.session?.login({ id: "ann" });
+    return app(scope, receive, send);
+  };
+  const server = await served(sessions()(logIn(inner)));
+  expect((await (await server.fetch("/")).json()).user).toBe(expected);
+});

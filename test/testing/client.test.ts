@@ -1,4 +1,4 @@
-import { mount, protocols, websocket } from "millrace";
+import { lifespan, mount, protocols, websocket } from "millrace";
 import { TestClient } from "millrace/testing";
 import { expect, test } from "vitest";
 
@@ -123,4 +123,22 @@ test("closing waits for the work after a response, and throws its error", async 
   });
   const client = new TestClient(app, { logLevel: "silent" });
   await expect(client.get("/").then(() => client.close())).rejects.toThrow("boom");
+});
+
+test("its sockets share its lifespan and its state", async () => {
+  const steps = [];
+  const client = new TestClient(
+    protocols({
+      lifespan: lifespan({ startup: () => steps.push("up"), shutdown: () => steps.push("down") }),
+      http: mount((_, { state }) => Response.json(Object.assign(state, { posted: true }))),
+      websocket: websocket({ connect: (ws) => ws.send(ws.scope.state) }),
+    }),
+  );
+  await client.post("/");
+  const socket = await client.websocket("/");
+  expect(await socket.receiveJson()).toEqual({ posted: true });
+  await socket.close();
+  expect(steps).toEqual(["up"]);
+  await client.close();
+  expect(steps).toEqual(["up", "down"]);
 });
