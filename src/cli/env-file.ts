@@ -13,6 +13,9 @@ const NAME = /[^\S\n]*(?:export[^\S\n]+)?([\w.-]+)[^\S\n]*=/y;
 const QUOTED = /[^\S\n]*(?:"((?:\\[\s\S]|[^"\\])*)"|'([^']*)')[^\S\n]*(?:#[^\n]*)?(?:\n|$)/y;
 const PLAIN = /([^\n]*)\n?/y;
 
+/** But for the first form it must be the whole value, since a secret may hold such marks by chance. */
+const EXPANDED = /\$\{\w|^\$\(.*\)$|^\$[A-Za-z_]\w*$|^`.*`$/;
+
 /** The file begins with ASCII or a mark, so its first two bytes tell UTF-16 from UTF-8. */
 function decode(bytes: Uint8Array): string {
   const [first, second] = bytes;
@@ -52,8 +55,10 @@ export function parseEnvFile(bytes: Uint8Array, label: string): Map<string, stri
     if (value.includes("\ufffd") || value.includes("\0"))
       throw fault(`the value of ${name} is not UTF-8; save the file as UTF-8`);
     // Compose and shells would expand it, so taking it as it stands would be a silent misreading.
-    if (single === undefined && name.startsWith("MILLRACE_") && /\$\{\w/.test(value))
-      throw fault(`${name} refers to another variable; write the value out, or use single quotes`);
+    if (single === undefined && name.startsWith("MILLRACE_") && EXPANDED.test(value))
+      throw fault(
+        `${name} refers to another variable or a command; write the value out, or use single quotes`,
+      );
     variables.set(name, value);
   }
   return variables;

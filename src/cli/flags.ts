@@ -12,16 +12,17 @@ import { nearest } from "./nearest.js";
 
 function describe(name: string, setting: Setting<unknown>): string {
   const { default: fallback } = setting;
-  const shown = typeof fallback !== "object" && fallback !== undefined && fallback !== "";
+  const shown =
+    !setting.secret && typeof fallback !== "object" && fallback !== undefined && fallback !== "";
   return `${setting.help} [${variableOf(name, setting)}${shown ? `, default ${fallback}` : ""}]`;
 }
 
 export function addFlags(command: Command, settings: Settings): void {
   for (const [name, setting] of Object.entries(settings)) {
     const isSwitch = setting.parse("true") === true;
-    command.addOption(
-      new Option(`${flagOf(name)} ${isSwitch ? "[on]" : "<value>"}`, describe(name, setting)),
-    );
+    const flag = `${flagOf(name)} ${isSwitch ? "[on]" : "<value>"}`;
+    // Commander would take `--no-guests` for the opposite of `guests`.
+    command.addOption(Object.assign(new Option(flag, describe(name, setting)), { negate: false }));
   }
 }
 

@@ -9,11 +9,12 @@ import type { Setting } from "../settings/setting.js";
 import { workerSettings } from "../worker/worker.js";
 import { opsSettings } from "./ops.js";
 
-/** A URL for Sentinel or Cluster has commas of its own, between its hosts. */
+/** A URL for Sentinel, Cluster or a sharded Django layer has commas of its own, between its hosts. */
 function pairsIn(text: string): string[] {
   const pairs: string[] = [];
   for (const part of splitList(text)) {
-    const continues = /^\w+=rediss?\+/.test(pairs.at(-1) ?? "") && !/^[\w-]+=/.test(part);
+    const continues =
+      /^\w+=(rediss?\+|channels-redis)/.test(pairs.at(-1) ?? "") && !/^[\w-]+=/.test(part);
     pairs.push(continues ? `${pairs.pop()},${part}` : part);
   }
   return pairs;
@@ -34,7 +35,7 @@ const layers: Setting<Readonly<Record<string, string>>> = {
 
 /** What every command needs in order to reach the layer. */
 export const connectSettings = {
-  layer: setting.text("The channel layer's URL", "memory://", {
+  layer: setting.text("The channel layer's URL; without one, this process's memory", "memory://", {
     expects: LAYER_URL,
     accepts: isLayerUrl,
     secret: true,

@@ -25,6 +25,8 @@ function stopSignal(): Promise<NodeJS.Signals> {
  * signal. A signal during `start` waits for it to end, since jobs may be in hand by then.
  */
 export async function supervise(start: () => Promise<Started>): Promise<never> {
+  // A failed write would otherwise be logged as a stray error, which would fail again, for ever.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   const stop = stopSignal();
   const { log, close } = await start();
   process.on("unhandledRejection", (err) =>

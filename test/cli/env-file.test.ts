@@ -39,6 +39,9 @@ test.each([
   ["curly quotes", "KEY=“hunter2”"],
   ["a code page", Buffer.from("KEY=hunter2é", "latin1")],
   ["UTF-16 added to UTF-8", utf16("KEY=hunter2")],
+  ["a bare reference", "MILLRACE_API_KEY=$hunter2"],
+  ["a command", 'export MILLRACE_API_KEY="$(echo hunter2)"'],
+  ["backticks", "MILLRACE_API_KEY=`echo hunter2`"],
   ["a reference", `MILLRACE_LAYER=redis://:hunter2$\{MORE}@host`],
 ])("a line with %s is named and not shown", (_, line) => {
   const content = Buffer.concat([Buffer.from("A=1\n"), Buffer.from(line)]);
