@@ -35,3 +35,12 @@ test("a socket may have ten reminders waiting", async () => {
   for (let n = 0; n < 10; n++) expect(await say(`/remind 60 ${n}`)).toHaveProperty("message");
   expect(await say("/remind 60 more")).toEqual({ error: "you have 10 reminders waiting" });
 });
+
+test("a reminder is not overtaken by its sender's next message", async () => {
+  const member = await (await room()).server.connect("/ws/chat/b/");
+  const messages = ["/remind 100 tea", "second", "third"];
+  member.socket._socket.cork();
+  for (const message of messages) member.send({ message });
+  member.socket._socket.uncork();
+  expect((await member.take(3)).map(({ message }) => message)).toEqual(messages);
+});

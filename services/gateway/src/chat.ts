@@ -1,7 +1,7 @@
 import { type App, ChannelFull, InvalidEvent, type Socket, websocket } from "millrace";
 import { z } from "zod";
 import { ANONYMOUS, keyOf, membership, nameOf, reportGap } from "./membership.js";
-import { isReminder, setReminder } from "./reminders.js";
+import { isReminder, remind } from "./reminders.js";
 import type { GatewaySettings } from "./settings.js";
 
 const MAX_LISTED = 1000;
@@ -49,14 +49,11 @@ export function chat(values: GatewaySettings): App {
       await ws.join(groupOf(ws), { ...optionsOf(ws), limit: values.roomLimit, watchPresence });
       if (watchPresence) await listPresent(ws);
     },
-    receive: async (ws, { message }, { id }) => {
+    receive(ws, { message }, { id }) {
       const key = keyOf(ws, id, message);
-      if (isReminder(message) && !(await setReminder(ws, groupOf(ws), message, key))) return;
-      await ws.layer.groupSend(
-        groupOf(ws),
-        { type: "chat.message", message, user: nameOf(ws) },
-        { key },
-      );
+      const event = { type: "chat.message", message, user: nameOf(ws) } as const;
+      const post = (): Promise<void> => ws.layer.groupSend(groupOf(ws), event, { key });
+      return isReminder(message) ? remind(ws, groupOf(ws), message, key, post) : post();
     },
     binary: postImage,
     relay: {

@@ -12,14 +12,18 @@ const pending = new WeakMap<Socket, number[]>();
 
 export const isReminder = (message: string): boolean => /^\/remind(\s|$)/.test(message);
 
-/** Sets the reminder that a `/remind` asks for, or else tells its sender why not and returns false. */
-export async function setReminder(
+/**
+ * Sets the reminder that a `/remind` asks for and calls `post`, or else tells its sender why not.
+ * The post does not wait for the reminder, or the sender's next message would overtake it.
+ */
+export async function remind(
   ws: Socket,
   group: string,
   message: string,
   key: string | undefined,
-): Promise<boolean> {
-  const refuse = (error: string): Promise<boolean> => ws.send({ error }).then(() => false);
+  post: () => Promise<void>,
+): Promise<void> {
+  const refuse = (error: string): Promise<void> => ws.send({ error });
   if (!ws.layer.keepsJobs)
     return refuse("reminders are off: this server's layer cannot delay a job");
   const [, digits, text] = /^\/remind\s+(\d+)\s+(\S.*)$/s.exec(message) ?? [];
@@ -35,8 +39,7 @@ export async function setReminder(
   try {
     // A frame that is sent again after a reconnect has the same key, and so sets no second reminder.
     const job = { type: "remind", group, user: nameOf(ws), text, key } as const;
-    await ws.layer.send("reminders", job, { delaySeconds, id: key });
-    return true;
+    await Promise.all([ws.layer.send("reminders", job, { delaySeconds, id: key }), post()]);
   } catch (error) {
     if (!(error instanceof ChannelFull)) throw error;
     return refuse("too many reminders are waiting; try again later");
