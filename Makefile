@@ -156,7 +156,7 @@ $(K8S_VALIDATE):
 $(DJANGO): examples/django/requirements.txt
 	$(NEED_VENV)
 	python3 -m venv $(@D)
-	$(@D)/bin/pip install --quiet --upgrade --requirement $< cryptography ruff
+	$(@D)/bin/pip install --quiet --upgrade --requirement $< cryptography ruff==0.17.8
 	@touch $@
 
 .cache/node-%/node_modules/node/bin/node:

@@ -73,8 +73,8 @@ test("a quiet link that answers its pings is kept", async () => {
     }
   }
   const server = await served(websocket({}));
-  const { closures } = watch(server.url, { WebSocket, pingMs: 50, timeoutMs: 500 });
-  await expect.poll(() => pings).toBeGreaterThan(15);
+  const { closures } = watch(server.url, { WebSocket, pingMs: 50, timeoutMs: 1500 });
+  await expect.poll(() => pings).toBeGreaterThan(45);
   expect(closures).toEqual([]);
 });
 

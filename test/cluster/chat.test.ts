@@ -99,11 +99,15 @@ test("2,000 clients at once over three nodes leave exactly 1,000 in, and the res
 });
 
 test("a killed node's slots, and only those, are free one lease later", async () => {
+  // The nodes' figures may still be those of the test before.
+  await expect
+    .poll(async () => (await cluster.gateways()).map(({ sockets }) => sockets))
+    .toEqual([0, 0, 0]);
   const { admitted } = await rush("kill", 1000);
   await expectOnEveryNode(1000);
+  const [victim] = await cluster.gateways();
   expect((await rush("kill", 1)).codes).toEqual([4000]);
 
-  const [victim] = await cluster.gateways();
   expect((await cluster.processes()).map(({ pid }) => pid)).toContain(victim.pid);
   process.kill(victim.pid, "SIGKILL");
   // The lease is the promise under test, so there is one attempt, as it ends.

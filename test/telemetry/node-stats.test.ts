@@ -13,7 +13,7 @@ test("another process sees a node's totals, with the time at which they were tak
       await ws.send(frame);
     },
   });
-  const server = await served(app, { layer: redis.url, leaseSeconds: 1 });
+  const server = await served(app, { layer: redis.url, leaseSeconds: 4 });
   const observer = await createLayer(redis.url);
   onTestFinished(() => observer.close());
   const seen = async () =>

@@ -21,7 +21,8 @@ const sentinelFailover = (how) => ({
 
 export const redisFaults = {
   "Redis restarted with its data": {
-    setUp: () => single(["appendonly yes"]),
+    // With "everysec", Redis answers before it writes while a slow sync lasts.
+    setUp: () => single(["appendonly yes", "appendfsync no"]),
     strike: restart,
   },
 

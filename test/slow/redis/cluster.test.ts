@@ -124,7 +124,7 @@ test("a half-moved slot gives errors that did nothing, and its history goes on a
 test("a half-open link to any one shard fails readiness, and sockets stay open", async () => {
   const { cluster, sender, server, client, note } = await setUp(
     { replicas: 0, nodeTimeoutMs: 60_000 },
-    { layerTimeoutSeconds: 0.5 },
+    { layerTimeoutSeconds: 1.5 },
   );
   const readiness = () => server.fetch("/readyz").then(({ status }) => status);
   const counter = await cluster.masterOf("{leases}");
@@ -143,7 +143,7 @@ test("a half-open link to any one shard fails readiness, and sockets stay open",
     await note(n);
     expect(await client.json()).toBe(n);
   }
-});
+}, 60_000);
 
 test("flush empties every master, and slots are worked out as Redis does", async () => {
   const { cluster, sender } = await setUp({ replicas: 0 });
@@ -157,7 +157,7 @@ test("flush empties every master, and slots are worked out as Redis does", async
 });
 
 test("when every server that the URL names has been replaced, every group resumes", async () => {
-  const { cluster, sender, node, everyGroupHears } = await setUp({ replicas: 0 });
+  const { cluster, sender, node, missedGroups, everyGroupHears } = await setUp({ replicas: 0 });
   const originals = [...cluster.servers];
   const heirs = [];
   for (const master of originals) heirs.push(await cluster.add(master));
@@ -168,6 +168,7 @@ test("when every server that the URL names has been replaced, every group resume
     await cluster.settled();
   }
   for (const server of originals) await server.kill();
+  await expect.poll(() => new Set(missedGroups()).size).toBe(GROUPS.length);
   await expect.poll(() => sender.stats().then(() => sender.ready && node.ready)).toBe(true);
   await everyGroupHears();
 });

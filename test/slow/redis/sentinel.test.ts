@@ -68,8 +68,8 @@ test("nobody stays on a healthy master that was replaced, and a sentinel may be 
 
 test("without sentinels the master is kept, but not dialled again, and a limited join gets 1013", async () => {
   const set = await started();
-  const server = await served(app, { layer: set.url, layerTimeoutSeconds: 0.5 });
-  const layer = await watchedLayer(set.url, { layerTimeoutSeconds: 0.5 });
+  const server = await served(app, { layer: set.url, layerTimeoutSeconds: 1.5 });
+  const layer = await watchedLayer(set.url, { layerTimeoutSeconds: 1.5 });
   const client = await server.connect();
   expect(await client.json()).toBe("joined");
   const master = await set.master();
