@@ -9,6 +9,11 @@ const REST = "millraceRest";
 /** What a URL parser further in would read as another path. No browser sends it. */
 const ROUNDABOUT = /[\\#]|\/\.\.?(\/|$)/;
 
+const STRAY_PERCENT = /%(?![\da-f]{2})/i;
+const NEEDS_NO_ESCAPE = /[\w.~!$&'()*+,;=:@-]/;
+
+const malformed = (): Error => new BadRequest("malformed percent-escape in the path");
+
 interface Route {
   readonly app: App;
   readonly mounts: boolean;
@@ -36,6 +41,8 @@ export function paths(routes: Readonly<Record<string, App>>): App {
     if (scope.type !== "websocket" && scope.type !== "http") {
       return Promise.reject(new NoRoute(`paths() cannot route the protocol "${scope.type}"`));
     }
+    // A stray "%" before an escape would become a new escape, for the next app to decode again.
+    if (STRAY_PERCENT.test(scope.path)) return Promise.reject(malformed());
     const normal = scope.rootPath + normalised(scope.path.slice(scope.rootPath.length));
     const path = normal.endsWith("/") ? normal.slice(0, -1) : normal;
     const match =
@@ -44,7 +51,7 @@ export function paths(routes: Readonly<Record<string, App>>): App {
     const { app, mounts } = match.data;
     if (!match.params && !mounts) return app(scope, receive, send);
     const params = decoded(scope, match.params ?? {});
-    if (!params) return Promise.reject(new BadRequest("malformed percent-escape in the path"));
+    if (!params) return Promise.reject(malformed());
     const rest = match.params?.[REST];
     const rootPath = mounts ? path.slice(0, rest ? -rest.length - 1 : undefined) : scope.rootPath;
     return app({ ...scope, path: normal, params, rootPath }, receive, send);
@@ -56,7 +63,7 @@ function normalised(path: string): string {
   return path.replace(/%[\da-f]{2}|[^ -~]+/gi, (found) => {
     if (!found.startsWith("%")) return encodeURIComponent(found.toWellFormed());
     const character = String.fromCharCode(Number.parseInt(found.slice(1), 16));
-    return /[\w.~-]/.test(character) ? character : found.toUpperCase();
+    return NEEDS_NO_ESCAPE.test(character) ? character : found.toUpperCase();
   });
 }
 

@@ -75,6 +75,7 @@ test("a guarded route cannot be passed by with another spelling of its path", as
       "/static/%C3%A9/*": guarded,
       "/api/*": mount(({ url }) => new Response(url)),
       "/api/admin/*": guarded,
+      "/api/@staff/*": guarded,
     }),
   );
   const expected = {
@@ -84,6 +85,9 @@ test("a guarded route cannot be passed by with another spelling of its path", as
     "/static/%70rivate/a.txt": 401,
     "/static/%c3%a9/a.txt": 401,
     "/api/%61dmin/x": 401,
+    "/api/%40staff/x": 401,
+    "/static/%%370rivate/a.txt": 400,
+    "/api/x/%%32e%%32e/admin/x": 400,
     "/static/private%2Fa.txt": 404,
     "/static//private/a.txt": 404,
     "/api/y/../admin/x": 404,
