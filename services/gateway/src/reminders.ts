@@ -42,6 +42,6 @@ export async function remind(
     await Promise.all([ws.layer.send("reminders", job, { delaySeconds, id: key }), post()]);
   } catch (error) {
     if (!(error instanceof ChannelFull)) throw error;
-    return refuse("too many reminders are waiting; try again later");
+    return refuse("your message was posted, but no reminder was set: too many are waiting");
   }
 }
