@@ -115,11 +115,11 @@ export function connect<Incoming = unknown, Outgoing = unknown>(
   function onMessage(message: unknown): void {
     const { stream: name, payload, close }: StreamFrame = message ?? {};
     const stream = streams.get(name);
+    if (close && name) queue.abandon(name);
     if (!stream) events.emit("message", message as Incoming);
     else if (!close) stream.emit("message", payload);
     else {
       closedStreams.add(name);
-      queue.abandon(name);
       stream.emit("close", close);
     }
   }

@@ -26,7 +26,7 @@ interface Pending {
   readonly stream: string | undefined;
   readonly settle: (problem?: SendFailed["code"]) => void;
   sent?: boolean;
-  /** Set once it was on its way when a handler threw. From then on it travels alone. */
+  /** Set once it was on its way when a handler threw or closed. From then on it travels alone. */
   failures?: number;
 }
 
@@ -62,7 +62,8 @@ export class SendQueue {
         else resolve();
       };
       const deadline = setTimeout(() => this.settle(id, "timeout"), this.#timeoutMs);
-      this.#pending.set(id, { frame, stream, settle });
+      // A multiplexed frame may also have been wrapped by hand.
+      this.#pending.set(id, { frame, stream: stream ?? Object(value).stream, settle });
       this.#flush();
     });
   }
@@ -88,10 +89,14 @@ export class SendQueue {
   suspend(code: number): void {
     this.#write = undefined;
     if (code === CloseCode.TooFast && this.#rate > 1) this.#rate /= 2;
+    // A handler that closes the socket with a code of its own would otherwise run at every reconnect.
+    const blamed =
+      code === CloseCode.HandlerFailed ||
+      (code >= 4000 && !Object.values<number>(CloseCode).includes(code));
     const sent = [...this.#pending.values()].filter((pending) => pending.sent);
     for (const pending of sent) {
       pending.sent = false;
-      if (code !== CloseCode.HandlerFailed) continue;
+      if (!blamed) continue;
       // Only a frame that was alone is to blame.
       pending.failures = (pending.failures ?? 0) + (sent.length === 1 ? 1 : 0);
       if (pending.failures >= MAX_FAILURES) pending.settle("handler");

@@ -39,6 +39,8 @@ export class Inbox implements Branch, ProcessChannel {
   #last: Event | undefined;
   #meter: Meter | undefined;
   #resumption: Resumption | undefined;
+  /** Groups that it has resumed and left. Joining one again starts from then. */
+  #spent: Set<string> | undefined;
   /** Keeps this branch's positions apart from another's in the same group. */
   #prefix = "";
 
@@ -81,8 +83,7 @@ export class Inbox implements Branch, ProcessChannel {
   async join(name: string, options: JoinOptions = {}): Promise<void> {
     const layer = options.layer ? coreOf(options.layer) : this.#layer;
     const group = groupName(name);
-    const after =
-      options.history && (options.after ?? this.#resumption?.positionOf(this.#prefix + group));
+    const after = options.history && (options.after ?? this.#positionIn(group));
     // What is no position is before every one, so its client gets a gap and all that is kept.
     await this.#held().join(
       layer,
@@ -92,9 +93,11 @@ export class Inbox implements Branch, ProcessChannel {
     this.client.joined?.(group);
   }
 
-  leave(group: string, options?: Pick<JoinOptions, "layer">): void {
-    this.#holdings?.leave(options?.layer ? coreOf(options.layer) : this.#layer, groupName(group));
-    this.client.left?.(groupName(group));
+  leave(name: string, options?: Pick<JoinOptions, "layer">): void {
+    const group = groupName(name);
+    this.#holdings?.leave(options?.layer ? coreOf(options.layer) : this.#layer, group);
+    if (this.#positionIn(group)) this.#spent = (this.#spent ?? new Set()).add(group);
+    this.client.left?.(group);
   }
 
   async hold(key: string, limit: number): Promise<void> {
@@ -213,6 +216,10 @@ export class Inbox implements Branch, ProcessChannel {
   discardInput(): void {
     const count = this.#backlog?.discard((entry) => entry.event.type === "websocket.receive");
     this.#layer.telemetry.dropped("closed", count ?? 0);
+  }
+
+  #positionIn(group: string): string | null | undefined {
+    return this.#spent?.has(group) ? undefined : this.#resumption?.positionOf(this.#prefix + group);
   }
 
   #held(): Holdings {

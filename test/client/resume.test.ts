@@ -99,3 +99,9 @@ test("a stream carries bytes, and one that ends fails its own sends alone", asyn
   expect(inA.close).toEqual([{ code: 4003, reason: "out" }]);
   expect([inA.binary, inB.binary, seen.message]).toEqual([[], [Uint8Array.of(0, 10, 255)], []]);
 });
+
+test("a send that is wrapped for a stream by hand fails when that stream ends", async () => {
+  const { client } = watch((await served(multiplex({ a: room(true), b: room(true) }))).url);
+  const sending = client.send({ stream: "a", payload: "leave" });
+  await expect(sending).rejects.toMatchObject({ code: "closed" });
+});

@@ -91,3 +91,10 @@ test.each([1, 64])(
     ]);
   },
 );
+
+test("a frame whose handler closes the socket with a code of its own is given up", async () => {
+  let runs = 0;
+  const server = await served(websocket({ receive: (ws) => ++runs && ws.close(4100) }));
+  await expect(watch(server.url).client.send("bye")).rejects.toMatchObject({ code: "handler" });
+  expect(runs).toBe(3);
+});

@@ -151,3 +151,24 @@ test("server-sent events resume by Last-Event-ID, in every group", async () => {
   const second = await readUntil(/(data: \d.*){2}/s, { "last-event-id": id });
   expect(second.match(/data: .*/g).sort()).toEqual(["data: 2", "data: 3"]);
 });
+
+test("a client's position serves one stay in a group, and not the next", async () => {
+  const server = await served(
+    room({
+      async receive(ws) {
+        ws.leave("room");
+        await ws.join("room", { history: true });
+        await ws.layer.groupSend("room", { type: "fast", n: "after" });
+      },
+    }),
+  );
+  const first = await speak(server);
+  for (const n of [0, 1]) await server.layer.groupSend("room", { type: "fast", n });
+  const [{ p }] = (await first.records(3)).filter(({ d }) => d);
+  const second = await speak(server, { room: p });
+  const numbers = () =>
+    second.frames.flatMap((frame) => JSON.parse(frame)).flatMap(({ d }) => d?.n ?? []);
+  await expect.poll(numbers).toEqual([1]);
+  second.send("\nagain");
+  await expect.poll(numbers).toEqual([1, "after"]);
+});
