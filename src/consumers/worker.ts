@@ -1,3 +1,4 @@
+import { dueOf } from "../layer/jobs/due.js";
 import type { App } from "../protocol/app.js";
 import { NoRoute, quote } from "../protocol/errors.js";
 import type { ChannelOptions } from "../protocol/events.js";
@@ -44,8 +45,11 @@ export function worker({ on, atomic, ...options }: WorkerConsumer): App {
     const { event, jobId: id, retries = 0 } = message;
     if (id !== undefined && !table.has(event.type))
       return send({ type: "channel.reject", reason: `no handler for ${quote(event.type)}` });
-    const retry: Job["retry"] = (later) =>
-      send({ type: "channel.retry", delaySeconds: later?.delaySeconds });
+    const retry: Job["retry"] = (later) => {
+      // Checked here, where the handler can still catch it.
+      dueOf(later);
+      return send({ type: "channel.retry", delaySeconds: later?.delaySeconds });
+    };
     await handle(
       table,
       { scope, channel, layer, log: telemetry.log, signal, id, retries, retry },

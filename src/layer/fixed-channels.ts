@@ -7,7 +7,7 @@ import { ClaimLoop, type ClaimPolicy, type Perform, type Watch } from "./jobs/cl
 import type { Due } from "./jobs/contract.js";
 import { jobsOf } from "./jobs/due.js";
 import type { Parts } from "./parts.js";
-import { QueueReader } from "./queue-reader.js";
+import { bytesTaken, QueueReader } from "./queue-reader.js";
 import type { Source } from "./source.js";
 
 /** Sweeps for which a channel stays subscribed after its last read, so a busy reader keeps it. */
@@ -71,10 +71,10 @@ export class FixedChannels {
   }
 
   /** Puts a message at the back of its channel, however full: its sender was told that it had a place. */
-  async putBack(
-    { channel, event, group, retries = 0, trace }: Received,
-    delayMs = 0,
-  ): Promise<void> {
+  async putBack(job: Received, delayMs = 0): Promise<void> {
+    const { channel, group, retries = 0, trace } = job;
+    const bytes = bytesTaken.get(job);
+    const { event } = bytes ? this.#parts.codec.decodeMessage(bytes) : job;
     const message = { event, group, retries: retries + 1, trace };
     if (delayMs > 0) return this.schedule(channel, message, { delayMs });
     await this.push(channel, this.#parts.codec.encodeMessage(message), Number.MAX_SAFE_INTEGER);

@@ -7,6 +7,9 @@ import type { TopicListener } from "./topics.js";
 /** A message that is due later than this is seen again at a sweep. */
 const ALARM_MS = 5000;
 
+/** What each message was read from, since a handler may change its event before it is put back. */
+export const bytesTaken = new WeakMap<Received, Uint8Array>();
+
 /**
  * Reads a fixed channel without blocking in the backend: it takes what is there, and otherwise
  * waits for the queue's topic. So a wait can be abandoned at any moment with nothing in flight.
@@ -42,8 +45,15 @@ export class QueueReader extends Source implements TopicListener {
       return messages.flatMap((bytes) => {
         try {
           const { event, group, retries, trace } = codec.decodeMessage(bytes);
-          if (trace) return { channel, event, group, retries, trace };
-          return retries ? { channel, event, group, retries } : { channel, event, group };
+          const job = {
+            channel,
+            event,
+            group,
+            ...(retries && { retries }),
+            ...(trace && { trace }),
+          };
+          bytesTaken.set(job, bytes);
+          return job;
         } catch (err) {
           telemetry.dropped("undecodable", 1, { err, channel });
           return [];

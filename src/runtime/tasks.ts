@@ -62,8 +62,9 @@ export class Tasks {
     const entry = { name };
     this.#held.add(entry);
     const start = (): void => void setImmediate(() => this.#run(entry, task));
-    if (connection && !connection.ended) connection.signal.addEventListener("abort", start);
-    else start();
+    if (!connection || connection.ended) return start();
+    setMaxListeners(0, connection.signal);
+    connection.signal.addEventListener("abort", start);
   }
 
   async #run(entry: { readonly name: string }, task: Task): Promise<void> {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { MAX_BATCH } from "../layer/jobs/claim-loop.js";
 import { delayMsOf } from "../layer/jobs/due.js";
 import { Source } from "../layer/source.js";
 import type { App } from "../protocol/app.js";
@@ -26,7 +27,7 @@ export class ChannelLoop {
   ) {}
 
   /** Resolves once `stop` has aborted and the jobs in hand are done. */
-  async run(stop: AbortSignal): Promise<void> {
+  async run(stop: AbortSignal, abandon: AbortSignal): Promise<void> {
     const { layer, telemetry } = this.runtime;
     const { channel } = this.scope;
     const source = layer.fixedChannels.source(channel);
@@ -38,8 +39,11 @@ export class ChannelLoop {
         continue;
       }
       try {
-        const jobs = await Source.takeFrom([source], this.concurrency - this.running, stop);
-        for (const job of jobs) void this.#perform(job);
+        const room = Math.min(this.concurrency - this.running, MAX_BATCH);
+        const jobs = await Source.takeFrom([source], room, stop);
+        // By now the shutdown hooks may have run.
+        if (abandon.aborted) telemetry.dropped("shutdown", jobs.length, { channel });
+        else for (const job of jobs) void this.#perform(job);
       } catch (error) {
         if (stop.aborted || layer.closed) break;
         telemetry.failed(error, { channel });

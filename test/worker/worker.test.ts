@@ -129,3 +129,57 @@ test.each([
     expect(runs).toBe(times);
   },
 );
+
+test("a retry gets the event as it was sent, whatever its handler did to it", async () => {
+  const seen = [];
+  const work = (job, event) => {
+    seen.push(event.list.pop());
+    event.url = new URL("http://localhost");
+    return job.retries === 0 && job.retry();
+  };
+  const { layer } = await running({ jobs: worker({ on: { work } }) });
+  await layer.send("jobs", { type: "work", list: [1, 2] });
+  await expect.poll(() => seen).toEqual([2, 2]);
+});
+
+test("a retry with a bad delay throws where its handler can catch it", async () => {
+  const errors = [];
+  async function work(job) {
+    for (const options of [{ delaySeconds: -1 }, { delay: 5000 }]) {
+      try {
+        await job.retry(options);
+      } catch ({ name }) {
+        errors.push(name);
+      }
+    }
+  }
+  const { layer } = await running({ jobs: worker({ on: { work } }) });
+  await layer.send("jobs", { type: "work" });
+  await expect.poll(() => errors).toEqual(["InvalidSetting", "InvalidSetting"]);
+});
+
+test.each([false, true])(
+  "a job that arrives after the worker has stopped is not started (durable: %s)",
+  async (durable) => {
+    let runs = 0;
+    const jobs = worker({ durable, on: { work: () => runs++ } });
+    const { layer, close } = await running({ jobs }, { drainSeconds: 0 });
+    // The worker is stopped between the backend's answer and its reading of it.
+    const { queues, jobs: store } = layer.groups.parts.backend;
+    const [target, name] = durable ? [store, "exchange"] : [queues, "take"];
+    const real = target[name];
+    const stopped = new Promise((resolve) => {
+      target[name] = async (...args) => {
+        const reply = await real(...args);
+        if ((reply.claims ?? reply.messages).length > 0) resolve(await close());
+        return reply;
+      };
+    });
+    await layer.send("jobs", { type: "work" });
+    await stopped;
+    const { channels, dropped } = await layer.stats(["jobs"]);
+    expect([runs, channels.jobs.held, dropped.shutdown ?? 0]).toEqual(
+      durable ? [0, 1, 0] : [0, 0, 1],
+    );
+  },
+);

@@ -10,7 +10,7 @@ const RETRY_MS = 250;
 /** An idle loop is woken by its topic. This only mends what no one announces, such as a flush. */
 const IDLE_MS = 5000;
 /** Keeps one exchange short, since the backend may do nothing else meanwhile. */
-const MAX_BATCH = 256;
+export const MAX_BATCH = 256;
 const MAX_REASON_LENGTH = 500;
 
 /** A share in a channel's subscription, for a reader that does its own taking. */
@@ -112,7 +112,7 @@ export class ClaimLoop {
         continue;
       }
       try {
-        await this.#exchange(Math.min(room, MAX_BATCH));
+        await this.#exchange(Math.min(room, MAX_BATCH), abandon);
         this.#failing = false;
       } catch (err) {
         if (!this.#failing && !this.#watch.closed)
@@ -139,7 +139,7 @@ export class ClaimLoop {
     });
   }
 
-  async #exchange(room: number): Promise<void> {
+  async #exchange(room: number, abandon?: AbortSignal): Promise<void> {
     const { settings, telemetry } = this.#parts;
     const { holdMs, maxRetries } = this.#policy;
     const channel = this.#channel;
@@ -182,6 +182,8 @@ export class ClaimLoop {
       held || this.#hand.size > 0 ? this.#renewedAt + beatMs : Infinity,
       performance.now() + Math.min(IDLE_MS, drained ? (dueMs ?? IDLE_MS) : IDLE_MS),
     );
+    // Their holds will lapse, for another worker to take over.
+    if (abandon?.aborted) return;
     for (const claim of claims) void this.#start(claim);
     if (subscribing) await subscribing;
     else if (this.#hand.size > 1) await new Promise(setImmediate);
