@@ -180,20 +180,25 @@ export class ChannelLayer implements Layer<UntypedEvent> {
     return tracePublish("groupSend", name, (trace) => this.#groupSend(name, event, options, trace));
   }
 
-  async #groupSend(
+  /** Not async, and nor is `#broadcast`: each would add a promise to every message of a chat. */
+  #groupSend(
     name: string,
     event: UntypedEvent,
     options?: GroupSendOptions,
     trace?: TraceContext,
   ): Promise<void> {
-    const group = groupName(name);
-    const except = options?.except;
-    if (except !== undefined) checkChannel(except);
-    const key = options?.key;
-    if (key !== undefined) checkKey(key);
-    const message = { event, group, except, trace, key, history: options?.history };
-    const due = dueOf(options);
-    return due ? this.timers.set(message, due, options?.id) : this.#broadcast(group, message);
+    try {
+      const group = groupName(name);
+      const except = options?.except;
+      if (except !== undefined) checkChannel(except);
+      const key = options?.key;
+      if (key !== undefined) checkKey(key);
+      const message = { event, group, except, trace, key, history: options?.history };
+      const due = dueOf(options);
+      return due ? this.timers.set(message, due, options?.id) : this.#broadcast(group, message);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   async cancelSend(channel: string, id: string): Promise<boolean> {
@@ -208,25 +213,21 @@ export class ChannelLayer implements Layer<UntypedEvent> {
   }
 
   /** Sends a delayed message whose time has come. */
-  #dispatch(message: Message): Promise<void> {
+  async #dispatch(message: Message): Promise<void> {
     const { group, channel = "" } = message;
     if (group !== undefined) return this.#broadcast(group, message);
     return this.#switchboard.send(ownerOf(channel) ?? "", message);
   }
 
-  async #broadcast(group: string, { event, except, trace, key, history }: Message): Promise<void> {
-    const bytes = this.#parts.codec.encodeMessage({ event, group, except, trace });
-    const fixed = await this.#parts.backend.bus.broadcast(group, bytes, {
-      keep: history !== false,
-      key,
-    });
-    if (fixed.length === 0) return;
-    await Promise.all(
-      fixed.map(async (channel) => {
-        if (channel === except || (await this.fixedChannels.push(channel, bytes))) return;
-        this.telemetry.dropped("channel_full", 1, { channel, group });
-      }),
+  #broadcast(group: string, { event, except, trace, key, history }: Message): Promise<void> {
+    const bytes = this.#parts.codec.encodeMessage(
+      except || trace ? { event, except, trace } : { event },
     );
+    return this.#parts.backend.bus
+      .broadcast(group, bytes, { keep: history !== false, key })
+      .then((fixed) =>
+        fixed.length === 0 ? undefined : this.fixedChannels.pushToAll(fixed, bytes, group, except),
+      );
   }
 
   async presence(group: string, options: PresenceOptions = {}): Promise<PresencePage> {

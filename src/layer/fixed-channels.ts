@@ -54,6 +54,24 @@ export class FixedChannels {
     return accepted;
   }
 
+  /** Gives a group's message to its fixed members. A full one is skipped, and counted. */
+  async pushToAll(
+    channels: readonly string[],
+    published: Uint8Array,
+    group: string,
+    except: string | undefined,
+  ): Promise<void> {
+    const { codec } = this.#parts;
+    // A topic's listeners know their group, but a queue's readers have to be told.
+    const bytes = codec.encode({ ...codec.decodeMessage(published), group });
+    await Promise.all(
+      channels.map(async (channel) => {
+        if (channel === except || (await this.push(channel, bytes))) return;
+        this.#parts.telemetry.dropped("channel_full", 1, { channel, group });
+      }),
+    );
+  }
+
   /** Keeps a message until it is due. */
   async schedule(channel: string, message: Message, due: Due, id?: string): Promise<void> {
     const { codec, node, settings } = this.#parts;

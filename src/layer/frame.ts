@@ -23,6 +23,8 @@ export class Frame {
   deflatedWire: Uint8Array | undefined;
   /** Its form in the subprotocol. */
   record: Uint8Array | undefined;
+  /** The list of every outbox that holds only this frame, so nothing may change it. */
+  alone: Frame[] | undefined;
 
   constructor(
     data: FrameData | undefined,

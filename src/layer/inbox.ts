@@ -160,7 +160,15 @@ export class Inbox implements Branch, ProcessChannel {
   }
 
   push(event: Event, size: number): boolean {
-    return this.#last === undefined && this.#enqueue(event, size, false);
+    if (this.#last) return false;
+    const reader = this.#reader;
+    if (!reader || this.#backlog) return this.#enqueue(event, size, false);
+    // The app is waiting, and nothing is ahead of this.
+    if (this.#admits(event)) {
+      this.#reader = undefined;
+      reader(event);
+    }
+    return true;
   }
 
   deliver(delivery: Delivery): void {
@@ -243,9 +251,13 @@ export class Inbox implements Branch, ProcessChannel {
 
   #take(backlog: Backlog): Event | undefined {
     const event = backlog.take();
-    if (event?.type !== "websocket.receive" || (this.#meter?.admit() ?? true)) return event;
+    return event && this.#admits(event) ? event : undefined;
+  }
+
+  #admits(event: Event): boolean {
+    if (event.type !== "websocket.receive" || (this.#meter?.admit() ?? true)) return true;
     this.close(CloseCode.TooFast, "sending too fast");
-    return undefined;
+    return false;
   }
 
   #wake(backlog: Backlog): void {

@@ -64,11 +64,13 @@ export abstract class Outbox<W extends Wire> {
       return;
     }
     this.#bytes += frame.bytes.length + FRAME_BYTES;
-    if (this.#frames) this.#frames.push(frame);
-    else {
-      this.#frames = [frame];
+    const frames = this.#frames;
+    if (!frames) {
+      frame.alone ??= [frame];
+      this.#frames = frame.alone;
       this.schedule();
-    }
+    } else if (frames === frames[0]?.alone) this.#frames = [frames[0], frame];
+    else frames.push(frame);
   }
 
   drained(): void {

@@ -7,6 +7,9 @@ import type { Link } from "./link.js";
 const MAX_MESSAGES = 500;
 const MAX_BYTES = 1024 * 1024;
 
+const KEEP = "k".charCodeAt(0);
+const SKIP = "s".charCodeAt(0);
+
 const NONE: readonly string[] = [];
 
 type Reply = [
@@ -14,17 +17,18 @@ type Reply = [
   used: [topic: Buffer, cost: number, ttlMs: number][],
 ];
 
-type Row = readonly [topic: string, option: string, message: Uint8Array];
+type Row = readonly [topic: string, keep: boolean, key: string, message: Uint8Array];
 
 /** Each field follows its length. One argument costs both ioredis and Redis less than three a message. */
 function pack(rows: readonly Row[], most: number): Buffer {
   const packed = Buffer.allocUnsafe(most);
   let at = 0;
-  for (const [topic, option, message] of rows) {
-    for (const text of [topic, option]) {
-      const length = packed.write(text, at + 2);
-      at = packed.writeUInt16LE(length, at) + length;
-    }
+  for (const [topic, keep, key, message] of rows) {
+    const topicBytes = packed.write(topic, at + 2);
+    at = packed.writeUInt16LE(topicBytes, at) + topicBytes;
+    packed[at + 2] = keep ? KEEP : SKIP;
+    const optionBytes = key === "" ? 1 : 1 + packed.write(key, at + 3);
+    at = packed.writeUInt16LE(optionBytes, at) + optionBytes;
     at = packed.writeUInt32LE(message.length, at);
     packed.set(message, at);
     at += message.length;
@@ -68,7 +72,7 @@ export class Broadcasts {
       this.#batches.set(slot, batch);
     }
     const result = deferred<readonly string[]>();
-    batch.rows.push([topic, (keep ? "k" : "s") + key, message]);
+    batch.rows.push([topic, keep, key, message]);
     batch.bytes += 9 + 3 * (topic.length + key.length) + message.length;
     if (batch.results.push(result) >= MAX_MESSAGES || batch.bytes >= MAX_BYTES) this.#flush();
     return result.promise;

@@ -5,14 +5,17 @@
 local KEY_MS, MAX_KEYS = 300000, 10000
 
 local packed, at, topics, options, messages, present, keyed = ARGV[1], 1, {}, {}, {}, {}, false
+local read, count = struct.unpack, 0
 while at <= #packed do
-  local i = #topics + 1
-  topics[i], options[i], messages[i], at = struct.unpack('<Hc0Hc0I4c0', packed, at)
-  present[2 * i - 1], present[2 * i] = topics[i] .. ':channels', topics[i] .. ':history'
-  keyed = keyed or #options[i] > 1
+  local topic, option, message
+  topic, option, message, at = read('<Hc0Hc0I4c0', packed, at)
+  count = count + 1
+  topics[count], options[count], messages[count] = topic, option, message
+  present[2 * count - 1], present[2 * count] = topic .. ':channels', topic .. ':history'
+  keyed = keyed or #option > 1
 end
 if not keyed and redis.call('EXISTS', unpack(present)) == 0 then
-  for i = 1, #topics do publish(topics[i], messages[i]) end
+  for i = 1, count do publish(topics[i], messages[i]) end
   return {{}, {}}
 end
 
