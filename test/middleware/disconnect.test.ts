@@ -8,8 +8,12 @@ import { served } from "../support/server.js";
 const redis = useRedis();
 
 async function handle(request, { layer, user }) {
-  if (new URL(request.url).pathname !== "/leave")
-    return new Response(new ReadableStream({ start: (out) => out.enqueue(Buffer.from("open")) }));
+  const { pathname } = new URL(request.url);
+  if (pathname !== "/leave") {
+    const body = new ReadableStream({ start: (out) => out.enqueue(Buffer.from("open")) });
+    const type = pathname === "/download" ? "text/csv" : "text/event-stream";
+    return new Response(body, { headers: { "content-type": type } });
+  }
   await disconnectUser(layer, user.id);
   return new Response("done");
 }
@@ -56,8 +60,10 @@ test("any process disconnects a user on every node, through one subscription a n
   const bob = await join(nodes[0], { sub: "bob" });
   expect(await redis.call("PUBSUB", "CHANNELS")).toHaveLength(topics.length);
   const stream = await nodes[1].fetch(`/?token=${await sign()}`);
+  const download = await nodes[0].fetch(`/download?token=${await sign()}`);
 
   await disconnectUser(await outsider(), "ann", { reason: "banned" });
+  await expect(download.text()).rejects.toThrow("terminated");
   for (const ann of anns) expect(await ann.closed).toEqual({ code: 4003, reason: "banned" });
   expect(await stream.text()).toBe("open");
   await expectOpen(bob);
