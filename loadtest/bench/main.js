@@ -29,7 +29,7 @@ const command = new Command("bench")
   .option("--servers <names>", `any of ${namesOf(servers)}`, someOf(servers))
   .option("--workloads <names>", `any of ${namesOf(workloads)}`, someOf(workloads))
   .option("--rounds <n>", "trials of each server on each workload", count, 3)
-  .option("--seconds <n>", "how long a trial is measured", seconds, 1.5)
+  .option("--seconds <n>", "how long a trial is measured", seconds, 3)
   .option("--warmup <n>", "seconds of the same load before that", seconds, 3)
   .option("--json <file>", "where the results go", ".run/bench.json")
   .parse();
