@@ -1,6 +1,10 @@
 import { findText } from "./find-text.js";
 
 const PING = "{}";
+const LATER_PING = Buffer.from(`\n${PING}`);
+
+/** A ping may share a frame with messages, on any of its lines. */
+const hasPing = (frame) => frame[1] === LATER_PING[2] || frame.includes(LATER_PING);
 
 let lastId = 2;
 
@@ -18,7 +22,7 @@ export const centrifuge = {
   say: (message, channel) =>
     JSON.stringify({ id: ++lastId, publish: { channel, data: { message, user: "Anonymous" } } }),
   textAt(bytes, start, end, wire) {
-    if (end - start === PING.length) wire.send([PING]);
+    if (hasPing(bytes.subarray(start, end))) wire.send([PING]);
     return findText(bytes, start, end);
   },
   nextAt: findText,
