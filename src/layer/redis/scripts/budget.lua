@@ -10,11 +10,21 @@ if ARGV[1] ~= '' then redis.call('HSET', totals, 'budget', ARGV[1]) end
 local budget = tonumber(redis.call('HGET', totals, 'budget')) or math.huge
 local total = tonumber(redis.call('HGET', totals, 'cost')) or 0
 
+-- One call a key, and not one a row: with many groups there is a row for almost every message.
+local topics, sizes, ends, times, used = {}, {}, {}, {}, string.format('%d', now)
 for i = 2, #ARGV, 3 do
-  total = total + ARGV[i + 1] - (redis.call('HGET', costs, ARGV[i]) or 0)
-  redis.call('HSET', costs, ARGV[i], ARGV[i + 1])
-  redis.call('ZADD', expiries, now + ARGV[i + 2], ARGV[i])
-  redis.call('ZADD', uses, now, ARGV[i])
+  local topic, at = ARGV[i], #sizes
+  topics[#topics + 1] = topic
+  sizes[at + 1], sizes[at + 2] = topic, ARGV[i + 1]
+  ends[at + 1], ends[at + 2] = string.format('%d', now + ARGV[i + 2]), topic
+  times[at + 1], times[at + 2] = used, topic
+  total = total + ARGV[i + 1]
+end
+if #topics > 0 then
+  for _, cost in ipairs(redis.call('HMGET', costs, unpack(topics))) do total = total - (cost or 0) end
+  redis.call('HSET', costs, unpack(sizes))
+  redis.call('ZADD', expiries, unpack(ends))
+  redis.call('ZADD', uses, unpack(times))
 end
 
 local evicted = {}
