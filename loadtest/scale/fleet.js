@@ -112,6 +112,11 @@ export class Fleet {
 
   async #run(program, port) {
     this.#programs.push(program);
+    // Its clients would see only a refused connection.
+    program.child.on("close", (code, signal) => {
+      if (!program.child.killed)
+        console.error(`A program ended: ${code ?? signal}\n${program.output}`);
+    });
     await program.listening(port).catch((cause) => {
       throw new Error(`${cause.message}\n${program.output}`, { cause });
     });

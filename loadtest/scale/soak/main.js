@@ -7,8 +7,8 @@ import { remainsOf } from "./remains.js";
 
 const NODES = 2;
 const READINGS = 10;
-/** Room for the code that V8 goes on compiling after the warm-up. */
-const MAX_GROWTH_KIB = 1024;
+/** Room for tables that grow in steps, and for code that first runs after the warm-up. */
+const MAX_GROWTH_KIB = 256;
 
 const upTo = (most) => (text) => {
   if (Number(text) >= 1 && Number(text) <= most) return Number(text);
@@ -33,7 +33,18 @@ async function heapKiB({ program: { child } }) {
   }
 }
 
-const flags = ["--expose-gc", `--import=${new URL("./heap-on-signal.js", import.meta.url)}`];
+// V8 would compile and discard code for the whole run, by a megabyte that could hide a leak or pass for one.
+const INTERPRETED = [
+  "--no-opt",
+  "--no-sparkplug",
+  "--no-lazy-feedback-allocation",
+  "--no-flush-bytecode",
+];
+const flags = [
+  ...INTERPRETED,
+  "--expose-gc",
+  `--import=${new URL("./heap-on-signal.js", import.meta.url)}`,
+];
 const fleet = await Fleet.start(NODES, { flags });
 const churn = new Churn(fleet);
 
