@@ -1,10 +1,8 @@
+import { median } from "./median.js";
 import { judge } from "./verdicts.js";
 
 function spreadOf(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  const middle = (sorted.length - 1) / 2;
-  const median = (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
-  return { median, least: sorted[0], most: sorted.at(-1) };
+  return { median: median(values), least: Math.min(...values), most: Math.max(...values) };
 }
 
 function rowOf({ name, peer = false }, columns, trials) {

@@ -1,5 +1,5 @@
-import { tmpdir } from "node:os";
-import { freePort, Program } from "./program.js";
+import { freePort } from "./program.js";
+import { launchRedis } from "./redis.js";
 import { NodeProgram } from "./servers/node-program.js";
 
 /**
@@ -37,12 +37,4 @@ export async function trial(server, workload, options, pass = async () => {}) {
     await clients?.leave();
     for (const program of programs) await program.stop();
   }
-}
-
-function launchRedis(port) {
-  const settings = { port, bind: "127.0.0.1", dir: tmpdir(), save: "", loglevel: "warning" };
-  // A name of its own keeps it from loading a snapshot that another Redis left there.
-  settings.dbfilename = `millrace-bench-${process.pid}.rdb`;
-  const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
-  return new Program("redis-server", args);
 }

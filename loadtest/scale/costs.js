@@ -1,7 +1,7 @@
+import { median } from "../bench/median.js";
 import { Fleet } from "./fleet.js";
 import { manyGroups, oneRoom } from "./populations.js";
 import { renewalCosts } from "./renewal.js";
-import { median } from "./report.js";
 
 const ROUNDS = 3;
 /** A node renews every fifth of this: three times as often as by default, for more samples. */

@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { parseEnv } from "node:util";
 import { Redis } from "ioredis";
 import { SignJWT } from "jose";
 import { freePort, Program } from "../bench/program.js";
+import { launchRedis } from "../bench/redis.js";
 
 const profile = parseEnv(readFileSync(new URL("../profile.env", import.meta.url), "utf8"));
 const GATEWAY = ["dist/cli/main.js", "serve", "services/gateway/dist/app.js"];
@@ -84,10 +84,7 @@ export class Fleet {
 
   async #startRedis() {
     const port = await freePort();
-    const dbfilename = `millrace-scale-${process.pid}.rdb`;
-    const settings = { port, bind: "127.0.0.1", dir: tmpdir(), dbfilename, save: "" };
-    const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
-    await this.#run(new Program("redis-server", args), port);
+    await this.#run(launchRedis(port), port);
     this.redisUrl = `redis://127.0.0.1:${port}`;
     this.redis = new Redis(this.redisUrl, { commandTimeout: HTTP_MS, protocol: 2 });
   }

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { median } from "../bench/median.js";
 import { LEASES } from "./fleet.js";
-import { median } from "./report.js";
 
 const QUIET_SECONDS = 5;
 const ROUNDS = 40;

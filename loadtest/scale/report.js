@@ -1,11 +1,8 @@
+import { median } from "../bench/median.js";
+
 /** The most that the large case may cost over the small. A cost that followed the size would give 6. */
 const FLAT = 1.5;
 const COSTS = ["delivery", "join", "renewal"];
-
-export function median(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
 
 export function costReport([small, large]) {
   const rows = COSTS.map((cost) => {
