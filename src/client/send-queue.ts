@@ -63,7 +63,8 @@ export class SendQueue {
       };
       const deadline = setTimeout(() => this.settle(id, "timeout"), this.#timeoutMs);
       // A multiplexed frame may also have been wrapped by hand.
-      this.#pending.set(id, { frame, stream: stream ?? Object(value).stream, settle });
+      const wrapped: { readonly stream?: string } = value ?? {};
+      this.#pending.set(id, { frame, stream: stream ?? wrapped.stream, settle });
       this.#flush();
     });
   }

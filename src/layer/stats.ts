@@ -17,14 +17,19 @@ export function describeNode(layer: ChannelLayer): NodeStats {
   };
 }
 
+/** What each node whose lease holds last said of itself. */
+export async function liveNodes(leases: Leases): Promise<NodeStats[]> {
+  return (await leases.nodes()).map((text): NodeStats => JSON.parse(text));
+}
+
 export async function gatherStats(
   layer: ChannelLayer,
   leases: Leases,
   channels: readonly string[] | undefined,
 ): Promise<LayerStats> {
-  const nodes = (await leases.nodes())
-    .map((text): NodeStats => JSON.parse(text))
-    .map((node) => (node.id === layer.node ? describeNode(layer) : node));
+  const nodes = (await liveNodes(leases)).map((node) =>
+    node.id === layer.node ? describeNode(layer) : node,
+  );
   const names = new Set(channels ?? nodes.flatMap((node) => node.channels));
   const measured = Array.from(names, async (channel) => {
     checkChannel(channel);

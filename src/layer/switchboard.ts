@@ -6,6 +6,7 @@ import { isMessage, type Message } from "./codec.js";
 import { Delivery } from "./delivery.js";
 import type { Parts } from "./parts.js";
 import type { ProcessChannels } from "./process-channels.js";
+import { liveNodes } from "./stats.js";
 import type { TopicListener } from "./topics.js";
 import { isRecord } from "./values.js";
 
@@ -99,9 +100,8 @@ export class Switchboard implements TopicListener {
     const until = performance.now() + Math.min(RECONNECT_MS, settings.layerTimeoutSeconds * 500);
     while (!(await this.#publish(owner, control))) {
       if (owner === node) throw notListening();
-      const live = await backend.leases.nodes();
-      if (performance.now() > until || !live.some((text) => JSON.parse(text).id === owner))
-        return false;
+      const live = await liveNodes(backend.leases);
+      if (performance.now() > until || !live.some(({ id }) => id === owner)) return false;
       await sleep(RETRY_MS);
     }
     return true;
